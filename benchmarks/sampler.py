@@ -1,0 +1,74 @@
+"""The joint sampler against a dense Cholesky solution, on 3,000 clustered sites."""
+
+import numpy as np
+
+from quakefuse import gp
+
+KERNELS = {
+    "shaking": gp.constant(0.4) + gp.linear("phi") * gp.exponential(3.8),
+    "damage": gp.constant(0.6)
+    + gp.linear("phi") * gp.exponential(3.8)
+    + gp.exponential(0.3, sigma=0.25)
+    + gp.exponential(3.0, sigma=0.25)
+    + gp.squared_exponential(15.0, sigma=0.65),
+    "type": gp.constant(0.3)
+    + gp.squared_exponential(5.0, sigma=0.5)
+    + gp.squared_exponential(0.3, sigma=0.7) * gp.squared_exponential(1.0, on="height"),
+}
+
+
+def clustered_sites(rng, count, towns=25):
+    """Points in towns of unequal size and spread, a few on one spot, and the town of each."""
+    town = rng.choice(towns, count, p=rng.dirichlet(np.full(towns, 2.0)))
+    centres, spreads = rng.uniform(0, 60, (towns, 2)), rng.uniform(0.1, 1.2, (towns, 1))
+    position = centres[town] + spreads[town] * rng.standard_normal((count, 2))
+    position[-30:], town[-30:] = position[:30], town[:30]
+    features = {"phi": rng.uniform(0.6, 0.7, count), "height": rng.integers(0, 2, count)}
+    return gp.Points(position=position, **features), town
+
+
+class UnitVectors:
+    """Stands in for a generator: its k-th normal is 1 in draw k and 0 in the others.
+
+    A draw is linear in its normals, so this gives the sampler's covariance with no sampling error.
+    """
+
+    def __init__(self):
+        self.used = 0
+
+    def standard_normal(self, size=None, dtype=float, out=None):
+        out = np.empty(size, dtype) if out is None else out
+        out[:] = np.eye(*out.shape, k=self.used)
+        self.used += len(out)
+        return out
+
+
+def example(kernel):
+    """A field with 30 precise and 150 ordinal observations, 3,000 sites, and 26 sums of them."""
+    rng = np.random.default_rng(0)
+    points, town = clustered_sites(rng, 3000)
+    stations, inspected = clustered_sites(rng, 60)[0].take(slice(30)), points.take(slice(30, 180))
+    field = gp.Field(kernel).condition(stations, gp.Gaussian(rng.normal(0, 0.3, 30), 0.05))
+    states = gp.OrdinalProbit.from_states(rng.integers(0, 3, 150), [-0.4, 0.4], 0.7)
+    sums = np.vstack([town == np.unique(town)[:, None], np.ones(3000)])
+    return field.condition(inspected, states), points, sums
+
+
+def deviation_errors(kernel):
+    """|sampler's standard deviation / dense one - 1| for each site, and for each sum."""
+    field, points, sums = example(kernel)
+    sampler, counter = gp.Sampler(field, points), UnitVectors()
+    sampler.draw(counter, 1)
+    root = sampler.draw(UnitVectors(), counter.used).values - field.mean(points)[:, None]
+    dense = np.linalg.cholesky(field.covariance(points) + 1e-9 * np.eye(len(points)))
+    return [
+        np.abs(np.linalg.norm(ours, axis=1) / np.linalg.norm(exact, axis=1) - 1)
+        for ours, exact in [(root, dense), (sums @ root, sums @ dense)]
+    ]
+
+
+if __name__ == "__main__":
+    print("Error of the standard deviation: median site, worst site, worst regional sum")
+    for name, kernel in KERNELS.items():
+        sites, sums = deviation_errors(kernel)
+        print(f"{name:8} {np.median(sites):7.2%} {sites.max():7.2%} {sums.max():7.2%}")

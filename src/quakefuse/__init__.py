@@ -1,0 +1,3 @@
+from .errors import InputError, QuakefuseWarning
+
+__all__ = ["InputError", "QuakefuseWarning"]

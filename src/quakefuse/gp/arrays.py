@@ -1,0 +1,24 @@
+"""Array types, and the one way in which kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Integers = NDArray[np.integer[Any]]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile with Numba, cached on disk and free of the GIL so that threads use every core."""
+    # Sums may be reordered, which lets loops vectorise; infinities and NaN keep their meaning.
+    options = {"reassoc", "contract"}
+    jit: Any = numba.njit
+    return cast(
+        _Function, jit(cache=True, nogil=True, fastmath=options, error_model="numpy")(function)
+    )

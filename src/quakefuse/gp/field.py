@@ -1,0 +1,123 @@
+"""A Gaussian field, before or after evidence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+from .inference import Inference, Sites, default_inference
+from .kernels import Kernel
+from .likelihoods import Likelihood
+from .parallel import chunks, map_in_order
+from .points import Points, as_points
+
+_PAIRS_PER_CHUNK = 60_000  # the temporaries of a chunk then stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Gaussian observations of a field, real or standing in for others."""
+
+    points: Points
+    values: Floats
+    noise: Floats
+    """Variances."""
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A Gaussian process: a prior, and the evidence that it has been conditioned on.
+
+    `prior_mean` is a number, or the name of the feature that holds each point's prior mean.
+
+    >>> from quakefuse import gp
+    >>> prior = gp.Field(gp.exponential(length=2.0))
+    >>> posterior = prior.condition([0.0], gp.Gaussian([1.0]))
+    >>> posterior.mean([0.0, 2.0]).round(3).tolist(), posterior.std([0.0, 2.0]).round(3).tolist()
+    ([1.0, 0.368], [0.0, 0.93])
+    """
+
+    kernel: Kernel
+    prior_mean: float | str = 0.0
+    evidence: Evidence | None = None
+
+    def condition(
+        self,
+        points: Points | ArrayLike,
+        likelihood: Likelihood,
+        *,
+        inference: Inference | None = None,
+    ) -> "Field":
+        """The field given one more observation at each point.
+
+        By default inference is exact for Gaussian observations, else expectation propagation.
+        """
+        points = as_points(points)
+        if len(points) != len(likelihood):
+            raise ValueError(f"There are {len(points)} points but {len(likelihood)} observations.")
+        if not len(points):
+            return self
+        infer = inference or default_inference(likelihood)
+        sites, _ = infer(self.mean(points), self.covariance(points), likelihood)
+        return self.with_evidence(Evidence(points, sites.values, sites.noise))
+
+    def with_evidence(self, new: Evidence) -> "Field":
+        old = self.evidence
+        if old is None:
+            return replace(self, evidence=new)
+        values, noise = np.append(old.values, new.values), np.append(old.noise, new.noise)
+        return replace(self, evidence=Evidence(old.points.join(new.points), values, noise))
+
+    def mean(self, points: Points | ArrayLike, *, workers: int | None = 1) -> Floats:
+        """(n,). Memory is linear in n."""
+        points = as_points(points)
+        return self.mean_before_evidence(points) + self._reduce(
+            points, lambda cross: cross @ self.sites.weights, workers
+        )
+
+    def std(self, points: Points | ArrayLike, *, workers: int | None = 1) -> Floats:
+        """(n,). Memory is linear in n."""
+        points = as_points(points)
+        explained = self._reduce(
+            points, lambda cross: np.square(self.sites.factor.whiten(cross.T)).sum(axis=0), workers
+        )
+        # On an exact observation, rounding can leave the difference just under zero.
+        return np.sqrt(np.maximum(self.kernel.diagonal(points) - explained, 0.0))
+
+    def covariance(self, points: Points | ArrayLike) -> Floats:
+        """The dense matrix, (n, n). For many points use a `Sampler`."""
+        prior = self.kernel(points, points)
+        if self.evidence is None:
+            return prior
+        explained = self.sites.factor.whiten(self.kernel(self.evidence.points, points))
+        return prior - explained.T @ explained
+
+    def mean_before_evidence(self, points: Points) -> Floats:
+        if isinstance(self.prior_mean, str):
+            return points[self.prior_mean][:, 0]
+        return np.full(len(points), float(self.prior_mean))
+
+    @cached_property
+    def sites(self) -> Sites:
+        """The evidence, solved against the prior. `sites.cavity()` is its leave-one-out."""
+        if self.evidence is None:
+            return Sites.solve(np.zeros(0), np.zeros((0, 0)), np.zeros(0), np.zeros(0))
+        points, values, noise = self.evidence.points, self.evidence.values, self.evidence.noise
+        mean = self.mean_before_evidence(points)
+        return Sites.solve(mean, self.kernel(points, points), values, noise)
+
+    def _reduce(
+        self, points: Points, reduce: Callable[[Floats], Floats], workers: int | None
+    ) -> Floats:
+        """Reduce the prior covariance with the evidence to one number a point, chunk by chunk."""
+        if self.evidence is None or not len(points):
+            return np.zeros(len(points))
+        seen = self.evidence.points
+        parts = chunks(len(points), max(_PAIRS_PER_CHUNK // len(self.sites.values), 64))
+        reduced = map_in_order(
+            lambda rows: reduce(self.kernel(points.take(rows), seen)), parts, workers
+        )
+        return np.concatenate(list(reduced))

@@ -1,0 +1,207 @@
+"""Covariance functions. Each is a sum of terms, and each term a product of factors.
+
+>>> kernel = constant(0.4) + exponential(length=3.0, sigma=0.3)
+>>> kernel([0.0, 3.0], [0.0]).round(4).ravel().tolist()
+[0.25, 0.1931]
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+from .points import AllPairs, ListedPairs, Pairs, Points, as_points
+
+
+@dataclass(frozen=True)
+class Learned:
+    """A positive hyper-parameter with a lognormal prior. Until it is learned it is its median."""
+
+    name: str
+    median: float
+    ln_sigma: float = 0.8
+
+    def __float__(self) -> float:
+        return float(self.median)
+
+
+Parameter = float | Learned
+
+
+@dataclass(frozen=True)
+class Scale:
+    """σ², the same for every pair."""
+
+    parameter: Parameter
+
+    def __post_init__(self) -> None:
+        if not 0 <= float(self.parameter) < math.inf:
+            raise ValueError(f"A sigma must be finite and not negative, not {self.parameter}.")
+
+    def evaluate(self, pairs: Pairs) -> float:
+        return float(self.parameter) ** 2
+
+    def elasticity(self, pairs: Pairs) -> float:
+        """∂ ln k / ∂ ln parameter."""
+        return 2.0
+
+
+@dataclass(frozen=True)
+class Linear:
+    """x · x' on one feature: a weight per column, or an amplitude that varies by point."""
+
+    on: str
+
+    def evaluate(self, pairs: Pairs) -> Floats:
+        return pairs.product(self.on)
+
+
+@dataclass(frozen=True)
+class Stationary(ABC):
+    """A correlation that falls with the distance h on one feature. `parameter` is its length."""
+
+    parameter: Parameter
+    on: str
+
+    def __post_init__(self) -> None:
+        if not 0 < float(self.parameter) < math.inf:
+            raise ValueError(f"A length must be finite and positive, not {self.parameter}.")
+
+    @abstractmethod
+    def evaluate(self, pairs: Pairs) -> Floats: ...
+
+    @abstractmethod
+    def elasticity(self, pairs: Pairs) -> Floats:
+        """∂ ln k / ∂ ln length."""
+
+
+def _decay(exponent: Floats) -> Floats:
+    """exp(-exponent) in place, cut at 1e-35: underflow is slow, here and in all that follows."""
+    np.minimum(exponent, 80.0, out=exponent)
+    return np.exp(np.negative(exponent, out=exponent), out=exponent)
+
+
+class Exponential(Stationary):
+    """exp(-h / length)."""
+
+    def evaluate(self, pairs: Pairs) -> Floats:
+        return _decay(self.elasticity(pairs))
+
+    def elasticity(self, pairs: Pairs) -> Floats:
+        return pairs.distance(self.on) * (1 / float(self.parameter))
+
+
+class SquaredExponential(Stationary):
+    """exp(-h² / 2 length²)."""
+
+    def evaluate(self, pairs: Pairs) -> Floats:
+        return _decay(np.square(pairs.distance(self.on) * (0.5**0.5 / float(self.parameter))))
+
+    def elasticity(self, pairs: Pairs) -> Floats:
+        return np.square(pairs.distance(self.on) * (1 / float(self.parameter)))
+
+
+Factor = Scale | Linear | Stationary
+Term = tuple[Factor, ...]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A covariance function. Kernels add and multiply; `Kernel()` is zero."""
+
+    terms: tuple[Term, ...] = ()
+
+    def __add__(self, other: "Kernel") -> "Kernel":
+        return Kernel(self.terms + other.terms)
+
+    def __mul__(self, other: "Kernel") -> "Kernel":
+        return Kernel(tuple(left + right for left in self.terms for right in other.terms))
+
+    def __call__(self, rows: Points | ArrayLike, columns: Points | ArrayLike) -> Floats:
+        """The covariance matrix, (len(rows), len(columns))."""
+        return self.evaluate(AllPairs(as_points(rows), as_points(columns)))
+
+    def diagonal(self, points: Points) -> Floats:
+        """The variances, (n,)."""
+        each = np.arange(len(points))
+        return self.evaluate(ListedPairs(points, each, each))
+
+    def evaluate(self, pairs: Pairs) -> Floats:
+        total = np.zeros(pairs.shape)
+        for term in self.terms:
+            total += _evaluate_term(term, pairs)
+        return total
+
+    @property
+    def learned(self) -> dict[str, Learned]:
+        """The hyper-parameters still to be learned. Those of one name are one parameter."""
+        found: dict[str, Learned] = {}
+        for parameter in (_learned(factor) for term in self.terms for factor in term):
+            if parameter and found.setdefault(parameter.name, parameter) != parameter:
+                raise ValueError(f'Two different hyper-parameters are named "{parameter.name}".')
+        return found
+
+    def at(self, values: Mapping[str, float]) -> "Kernel":
+        """This kernel with its learned hyper-parameters fixed at `values`."""
+
+        def fix(factor: Factor) -> Factor:
+            parameter = _learned(factor)
+            if parameter is None or isinstance(factor, Linear):
+                return factor
+            return replace(factor, parameter=values[parameter.name])
+
+        return Kernel(tuple(tuple(map(fix, term)) for term in self.terms))
+
+    def gradient(self, values: Mapping[str, float], pairs: Pairs, weights: Floats) -> Floats:
+        """Σ weights · ∂k/∂ ln θ over the pairs, at `values`, for each θ of `learned` in turn."""
+        gradient = dict.fromkeys(self.learned, 0.0)
+        for term, fixed in zip(self.terms, self.at(values).terms, strict=True):
+            if not any(map(_learned, term)):
+                continue
+            weighted = weights * _evaluate_term(fixed, pairs)
+            for parameter, factor in zip(map(_learned, term), fixed, strict=True):
+                if parameter and not isinstance(factor, Linear):
+                    gradient[parameter.name] += float(np.sum(weighted * factor.elasticity(pairs)))
+        return np.array(list(gradient.values()))
+
+
+def _learned(factor: Factor) -> Learned | None:
+    if isinstance(factor, Linear) or not isinstance(factor.parameter, Learned):
+        return None
+    return factor.parameter
+
+
+def _evaluate_term(term: Term, pairs: Pairs) -> Floats | float:
+    product: Floats | float = math.prod(f.evaluate(pairs) for f in term if isinstance(f, Scale))
+    for factor in term:
+        if not isinstance(factor, Scale):
+            values = factor.evaluate(pairs)
+            values *= product
+            product = values
+    return product
+
+
+def constant(sigma: Parameter) -> Kernel:
+    """σ²: one offset that all points share."""
+    return Kernel(((Scale(sigma),),))
+
+
+def linear(on: str, *, sigma: Parameter = 1.0) -> Kernel:
+    """σ² x · x': an independent weight for each column of the feature `on`."""
+    return Kernel(((Scale(sigma), Linear(on)),))
+
+
+def exponential(length: Parameter, *, sigma: Parameter = 1.0, on: str = "position") -> Kernel:
+    """σ² exp(-h / length): a rough field."""
+    return Kernel(((Scale(sigma), Exponential(length, on)),))
+
+
+def squared_exponential(
+    length: Parameter, *, sigma: Parameter = 1.0, on: str = "position"
+) -> Kernel:
+    """σ² exp(-h² / 2 length²): a smooth field."""
+    return Kernel(((Scale(sigma), SquaredExponential(length, on)),))

@@ -1,0 +1,105 @@
+"""The order in which sites are drawn, and the earlier sites on which each one depends."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from .arrays import Floats, Integers
+from .parallel import map_in_order
+
+
+@dataclass(frozen=True, eq=False)
+class Ordering:
+    """Distinct sites: first the head, which is drawn exactly, then the tail."""
+
+    rows: Integers
+    """For each site, a row of the coordinates that lies on it."""
+    site: Integers
+    """For each row of the coordinates, its site."""
+    head: int
+    neighbours: Integers
+    """For each site of the tail, its nearest earlier sites, (tail, neighbours)."""
+
+
+def order_sites(
+    coordinates: Floats, *, first: int, coarse: int, neighbours: int, workers: int | None
+) -> Ordering:
+    """The head is the sites of the `first` rows, and `coarse` more spread over all the others."""
+    distinct, rows, site = np.unique(coordinates, axis=0, return_index=True, return_inverse=True)
+    fixed = np.unique(site.ravel()[:first])
+    order = _coarse_to_fine(distinct, fixed)
+    head = min(len(fixed) + max(coarse, neighbours), len(order))
+    nearest = _neighbours(distinct[order], len(fixed), head, neighbours, workers)
+    return Ordering(rows[order], np.argsort(order)[site.ravel()], head, nearest)
+
+
+def _coarse_to_fine(coordinates: Floats, fixed: Integers) -> Integers:
+    """`fixed`, then one site from each cell that has none yet, on ever finer grids.
+
+    This is close to the max-min order, which makes a nearest-neighbour factor accurate at all
+    scales (Guinness 2018, Technometrics 60).
+    """
+    rng = np.random.default_rng(0)  # breaks ties; the order is a function of the sites alone
+    waiting = rng.permutation(np.setdiff1d(np.arange(len(coordinates)), fixed))
+    if not len(waiting):
+        return fixed
+    offsets = coordinates - coordinates.min(axis=0)
+    mixers = rng.integers(1, 2**62, coordinates.shape[1]) * 2 + 1
+    order, width = fixed, 2 * float(offsets.max()) or 1.0
+    for _ in range(40):
+        if not len(waiting):
+            break
+        cell = (offsets / width).astype(np.int64) @ mixers  # a hash; overflow does no harm
+        cells, firsts = np.unique(cell[waiting], return_index=True)
+        chosen = np.sort(firsts[~np.isin(cells, cell[order])])
+        order, waiting = np.append(order, waiting[chosen]), np.delete(waiting, chosen)
+        width /= 2
+    return np.append(order, waiting)
+
+
+def _neighbours(
+    coordinates: Floats, fixed: int, head: int, count: int, workers: int | None
+) -> Integers:
+    """Each tail site's nearest earlier sites, a fifth of them from a coarser level.
+
+    Next to a cluster the nearest sites all lie on one side. The coarse ones surround the site.
+    """
+
+    def search(batch: slice) -> Integers:
+        near = _nearest_earlier(coordinates, batch, count - count // 5)
+        level = coordinates[fixed : fixed + max((batch.start - fixed) // 4, count)]
+        wide = fixed + _query(KDTree(level), coordinates[batch], count)
+        fresh = ~(wide[:, :, None] == near[:, None, :]).any(axis=2)
+        return np.hstack([near, _first(wide, fresh, count - near.shape[1])]).astype(np.int32)
+
+    # Batches grow slowly, so that most sites in a batch's tree come before any site of the batch.
+    batches, start = [], head
+    while start < len(coordinates):
+        stop = min(start + start // 4 + 1, len(coordinates))
+        batches.append(slice(start, stop))
+        start = stop
+    return np.vstack([np.empty((0, count), np.int32), *map_in_order(search, batches, workers)])
+
+
+def _nearest_earlier(coordinates: Floats, batch: slice, count: int) -> Integers:
+    tree = KDTree(coordinates[: batch.stop], balanced_tree=False)
+    found = np.empty((batch.stop - batch.start, count), dtype=np.int64)
+    sites, asked = np.arange(batch.start, batch.stop), count + count // 2
+    while len(sites):
+        near = _query(tree, coordinates[sites], min(asked, batch.stop))
+        earlier = near < sites[:, None]
+        done = earlier.sum(axis=1) >= count
+        found[sites[done] - batch.start] = _first(near[done], earlier[done], count)
+        sites, asked = sites[~done], 2 * asked
+    return found
+
+
+def _query(tree: KDTree, coordinates: Floats, count: int) -> Integers:
+    return np.reshape(tree.query(coordinates, k=count)[1], (len(coordinates), count))
+
+
+def _first(values: Integers, allowed: NDArray[np.bool_], count: int) -> Integers:
+    """The first `count` allowed values of each row."""
+    return values[allowed & (allowed.cumsum(axis=1) <= count)].reshape(len(values), count)

@@ -1,0 +1,115 @@
+"""Where a field is evaluated, and the pairs of such points that a kernel compares."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from .arrays import Floats, Integers, compiled
+
+
+class Points:
+    """n points with named features, each of shape (n,) or (n, d) and stored as (n, d).
+
+    Kernels choose features by name; "position" is their default.
+
+    >>> points = Points(position=[[0, 0], [3, 4]], storeys=[1, 5])
+    >>> len(points), points["storeys"].shape
+    (2, (2, 1))
+    """
+
+    def __init__(self, **features: ArrayLike) -> None:
+        self._features: dict[str, Floats] = {}
+        for name, values in features.items():
+            array = np.asarray(values, dtype=np.float64)
+            if array.ndim not in (1, 2) or not np.isfinite(array).all():
+                raise ValueError(f'Feature "{name}" must be finite, of shape (n,) or (n, d).')
+            self._features[name] = array[:, None] if array.ndim == 1 else array
+        lengths = {name: len(array) for name, array in self._features.items()}
+        if len(set(lengths.values())) != 1:
+            raise ValueError(f"Points need features of one length, not {lengths}.")
+
+    def __len__(self) -> int:
+        return len(next(iter(self._features.values())))
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._features:
+            raise KeyError(f'The points have no feature "{name}", only {list(self._features)}.')
+        return self._features[name]
+
+    def take(self, rows: slice | Integers) -> "Points":
+        return Points(**{name: array[rows] for name, array in self._features.items()})
+
+    def join(self, other: "Points") -> "Points":
+        """These points, then `other`, with the features that both have."""
+        shared = [name for name in self._features if name in other._features]
+        return Points(**{name: np.vstack([self[name], other[name]]) for name in shared})
+
+    def with_features(self, **features: ArrayLike) -> "Points":
+        return Points(**{**self._features, **features})
+
+
+def as_points(points: Points | ArrayLike) -> Points:
+    """A plain array stands for positions."""
+    return points if isinstance(points, Points) else Points(position=points)
+
+
+class Pairs(ABC):
+    """Pairs of points. Distances are kept, since kernels and optimisers ask for them often."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape = shape
+        self._distances: dict[str, Floats] = {}
+
+    def distance(self, on: str) -> Floats:
+        """The Euclidean distance between each pair's values of a feature."""
+        if on not in self._distances:
+            self._distances[on] = self._measure(on)
+        return self._distances[on]
+
+    @abstractmethod
+    def product(self, on: str) -> Floats:
+        """The inner product of each pair's values of a feature."""
+
+    @abstractmethod
+    def _measure(self, on: str) -> Floats: ...
+
+
+class AllPairs(Pairs):
+    """Each of `rows` with each of `columns`."""
+
+    def __init__(self, rows: Points, columns: Points) -> None:
+        super().__init__((len(rows), len(columns)))
+        self._rows, self._columns = rows, columns
+
+    def product(self, on: str) -> Floats:
+        return np.dot(self._rows[on], self._columns[on].T)
+
+    def _measure(self, on: str) -> Floats:
+        return cdist(self._rows[on], self._columns[on])
+
+
+class ListedPairs(Pairs):
+    """Point `first[k]` with point `second[k]`, for index arrays of any one shape."""
+
+    def __init__(self, points: Points, first: Integers, second: Integers) -> None:
+        super().__init__(first.shape)
+        self._points, self._first, self._second = points, first, second
+
+    def product(self, on: str) -> Floats:
+        values = self._points[on]
+        return (values[self._first] * values[self._second]).sum(axis=-1)
+
+    def _measure(self, on: str) -> Floats:
+        values = np.ascontiguousarray(self._points[on])
+        return _distances(values, self._first.ravel(), self._second.ravel()).reshape(self.shape)
+
+
+@compiled
+def _distances(values: Floats, first: Integers, second: Integers) -> Floats:
+    squares = np.zeros(len(first))
+    for axis in range(values.shape[1]):
+        for pair in range(len(first)):
+            squares[pair] += (values[first[pair], axis] - values[second[pair], axis]) ** 2
+    return np.sqrt(squares)

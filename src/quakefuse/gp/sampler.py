@@ -1,0 +1,196 @@
+"""Joint draws of a field at any number of points, in memory linear in the points.
+
+A draw is the exact posterior mean plus F z, where F Fᵀ is the prior covariance. Terms with no
+stationary factor enter F exactly, as basis functions; the others enter as nearest-neighbour
+factors whose exact head holds the evidence. So the evidence sees only the first few normals of z,
+and Matheron's rule corrects those alone, at a cost that does not depend on the points.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, Integers, Singles, compiled
+from .field import Field
+from .kernels import Kernel, Linear, Scale, Stationary
+from .linalg import Cholesky
+from .ordering import order_sites
+from .parallel import map_in_order, one_blas_thread, seeded_blocks
+from .points import Points, as_points
+from .vecchia import VecchiaFactor
+
+_Features = tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    values: Singles
+    """The field, (points, count)."""
+    weights: dict[str, Floats]
+    """For each `linear` term, by its feature: the weights of the columns, (columns, count)."""
+
+
+class Sampler:
+    """Draws `field` jointly at `points`. Points on the same spot share their stationary terms.
+
+    Each site depends on `neighbours` earlier ones, but the evidence and `coarse` more sites are
+    drawn exactly. `draw` may be called from several threads at once.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        points: Points | ArrayLike,
+        *,
+        neighbours: int = 30,
+        coarse: int = 1000,
+        workers: int | None = None,
+    ) -> None:
+        points = as_points(points)
+        seen = field.evidence.points if field.evidence else points.take(slice(0))
+        self._mean = field.mean(points, workers=workers).astype(np.float32)
+        sigmas, kernels = _separate(field.kernel)
+        self._bases = [
+            _Basis(features, sigma, seen, points, field.sites.weights)
+            for features, sigma in sigmas.items()
+        ]
+        self._layers = _layers(kernels, seen, points, neighbours, coarse, workers)
+        parts = [basis.at_evidence for basis in self._bases]
+        parts += [layer.at_evidence for layer in self._layers]
+        self._at_evidence = np.hstack([np.empty((len(seen), 0)), *parts])
+        self._ends = np.cumsum([part.shape[1] for part in parts], dtype=int)
+        self._noise_sigma = np.sqrt(field.sites.noise)[:, None]
+        self._factor = Cholesky(self._at_evidence @ self._at_evidence.T, field.sites.noise)
+
+    def __len__(self) -> int:
+        return len(self._mean)
+
+    def draw(
+        self,
+        rng: np.random.Generator,
+        count: int,
+        *,
+        evidence_shift: Floats | float = 0.0,
+        out: Singles | None = None,
+    ) -> Draws:
+        """`count` draws, each with the evidence moved by `evidence_shift`, (evidence, count)."""
+        normals = rng.standard_normal((self._at_evidence.shape[1], count))
+        noise = self._noise_sigma * rng.standard_normal((len(self._noise_sigma), count))
+        misfit = evidence_shift - self._at_evidence @ normals - noise
+        normals += self._at_evidence.T @ self._factor.solve(misfit)  # Matheron's rule
+        shares = iter(np.split(normals, self._ends))
+
+        values = np.empty((len(self), count), dtype=np.float32) if out is None else out
+        values[:] = self._mean[:, None]
+        weights = {basis.features: basis.add(values, next(shares)) for basis in self._bases}
+        for layer in self._layers:
+            _add_rows(values, layer.factor.draw(next(shares), rng), layer.site, layer.amplitude)
+        return Draws(values, {names[0]: w for names, w in weights.items() if len(names) == 1})
+
+    def sample(self, count: int, *, seed: int = 0, workers: int | None = None) -> Singles:
+        """All of `count` draws, (points, count). To save memory, reduce blocks from `draw`."""
+        with one_blas_thread():
+            blocks = map_in_order(
+                lambda block: self.draw(block[1], block[0]).values,
+                seeded_blocks(count, 64, seed),
+                workers,
+            )
+            return np.hstack([np.empty((len(self), 0), np.float32), *blocks])
+
+
+def _separate(kernel: Kernel) -> tuple[dict[_Features, float], dict[_Features, Kernel]]:
+    """Group terms by their linear features: the sigma of plain terms, the kernel of the others."""
+    sigmas: dict[_Features, float] = {}
+    kernels: dict[_Features, Kernel] = {}
+    for term in kernel.terms:
+        features = tuple(sorted(factor.on for factor in term if isinstance(factor, Linear)))
+        rest = tuple(factor for factor in term if not isinstance(factor, Linear))
+        sigma = math.prod(float(factor.parameter) for factor in rest if isinstance(factor, Scale))
+        if not any(isinstance(factor, Stationary) for factor in rest):
+            sigmas[features] = math.hypot(sigmas.get(features, 0.0), sigma)
+        elif sigma > 0:
+            kernels[features] = kernels.get(features, Kernel()) + Kernel((rest,))
+    return sigmas, kernels
+
+
+def _amplitudes(points: Points, features: _Features) -> Floats:
+    """(n, r), whose inner products are the product of the linear kernels on `features`."""
+    columns = points[features[0]] if features else np.ones((len(points), 1))
+    for name in features[1:]:
+        width = columns.shape[1] * points[name].shape[1]
+        columns = (columns[:, :, None] * points[name][:, None, :]).reshape(len(points), width)
+    return columns
+
+
+class _Basis:
+    """Known functions with Gaussian weights."""
+
+    def __init__(
+        self, features: _Features, sigma: float, seen: Points, points: Points, solved: Floats
+    ) -> None:
+        self.features, self._sigma = features, sigma
+        self.at_evidence = sigma * _amplitudes(seen, features)
+        self._mean_weights = sigma * (solved @ self.at_evidence)[:, None]
+        functions = _amplitudes(points, features)
+        self._used = np.flatnonzero(functions.any(axis=0))
+        self._functions = functions.T[self._used].astype(np.float32)
+
+    def add(self, values: Singles, normals: Floats) -> Floats:
+        """Add the departure from the mean to `values`, and return the whole weights."""
+        departure = self._sigma * normals
+        same_row = np.zeros(len(values), dtype=np.int64)
+        for function, weight in zip(self._functions, departure[self._used], strict=True):
+            _add_rows(values, weight[None].astype(np.float32), same_row, function)
+        return self._mean_weights + departure
+
+
+@dataclass(frozen=True, eq=False)
+class _Layer:
+    """A stationary field, times an amplitude at each point."""
+
+    factor: VecchiaFactor
+    site: Integers
+    amplitude: Singles
+    at_evidence: Floats
+
+
+def _layers(
+    kernels: dict[_Features, Kernel],
+    seen: Points,
+    points: Points,
+    neighbours: int,
+    coarse: int,
+    workers: int | None,
+) -> list[_Layer]:
+    if not kernels or not len(seen) + len(points):
+        return []
+    # Nearness is measured in each feature's shortest length.
+    shortest: dict[str, float] = {}
+    for factor in (f for kernel in kernels.values() for term in kernel.terms for f in term):
+        if isinstance(factor, Stationary):
+            shortest[factor.on] = min(float(factor.parameter), shortest.get(factor.on, math.inf))
+    every = Points(**{name: np.vstack([seen[name], points[name]]) for name in shortest})
+    scaled = np.hstack([every[name] / length for name, length in shortest.items()])
+    ordering = order_sites(
+        scaled, first=len(seen), coarse=coarse, neighbours=neighbours, workers=workers
+    )
+    seen_site, site = np.split(ordering.site, [len(seen)])
+    layers = []
+    for features, kernel in kernels.items():
+        root = VecchiaFactor(kernel, every.take(ordering.rows), ordering, workers)
+        columns = _amplitudes(seen, features).T, _amplitudes(points, features).T
+        for when_seen, amplitude in zip(*columns, strict=True):
+            at_evidence = when_seen[:, None] * root.head_root[seen_site]
+            layers.append(_Layer(root, site, amplitude.astype(np.float32), at_evidence))
+    return layers
+
+
+@compiled
+def _add_rows(values: Singles, source: Singles, rows: Integers, scales: Singles) -> None:
+    """values += scales[:, None] * source[rows], with no temporary."""
+    for point in range(len(values)):
+        target, row, scale = values[point], source[rows[point]], scales[point]
+        for sample in range(len(target)):
+            target[sample] += scale * row[sample]
