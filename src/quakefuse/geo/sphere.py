@@ -1,0 +1,62 @@
+"""Coordinates as vectors from the Earth's centre, which know no antimeridian and no pole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from quakefuse.gp.arrays import Floats, Integers
+
+EARTH_RADIUS_KM = 6371.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """n named places: degrees east and north, and Vs30 in m/s."""
+
+    ids: NDArray[np.object_]
+    lon: Floats
+    lat: Floats
+    vs30: Floats
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def take(self, rows: Integers) -> "Sites":
+        return Sites(self.ids[rows], self.lon[rows], self.lat[rows], self.vs30[rows])
+
+
+def direction(lon: ArrayLike, lat: ArrayLike) -> Floats:
+    """Unit vectors, (..., 3)."""
+    east, north = np.radians(lon), np.radians(lat)
+    parts = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+    return np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+
+def position_km(lon: ArrayLike, lat: ArrayLike) -> Floats:
+    """Cartesian positions, (..., 3), for kernels.
+
+    The chord between two of them is shorter than the arc by 1 m at 100 km, and unlike the arc it
+    keeps every kernel positive definite.
+    """
+    return EARTH_RADIUS_KM * direction(lon, lat)
+
+
+def distance_km(first: Floats, second: Floats) -> Floats:
+    """The great-circle distance between unit vectors.
+
+    >>> round(float(distance_km(direction(179.9, 0), direction(-179.9, 0))), 1)
+    22.2
+    """
+    chord = np.linalg.norm(first - second, axis=-1)
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1.0))
+
+
+def offset(
+    lon: float, lat: float, east_km: ArrayLike, north_km: ArrayLike
+) -> tuple[Floats, Floats]:
+    """Longitude and latitude of points on the plane that touches the Earth at `lon`, `lat`."""
+    axes = direction(lon + 90, 0), direction(lon, lat + 90)
+    plane = np.multiply.outer(east_km, axes[0]) + np.multiply.outer(north_km, axes[1])
+    x, y, z = np.moveaxis(position_km(lon, lat) + plane, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
