@@ -1,0 +1,26 @@
+"""Lognormal fragility curves (Bodenmann et al. 2023, eq. 14)."""
+
+import re
+from dataclasses import dataclass
+
+from quakefuse.gp.arrays import Floats
+from quakefuse.shaking import Measure
+
+
+@dataclass(frozen=True, eq=False)
+class Fragility:
+    """c classes and k limit states: P(state > j) = Φ((ln shaking - ln_medians[:, j]) / beta)."""
+
+    classes: tuple[str, ...]
+    measures: tuple[Measure, ...]
+    limit_states: tuple[str, ...]
+    ln_medians: Floats
+    """(c, k), rising along each row."""
+    beta: Floats
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The k + 1 names. No damage is "D0" beside D1, D2 and so on, and "none" otherwise."""
+        prefix = re.sub(r"1$", "", self.limit_states[0])
+        numbered = tuple(f"{prefix}{state}" for state in range(len(self.limit_states) + 1))
+        return numbered if numbered[1:] == self.limit_states else ("none", *self.limit_states)

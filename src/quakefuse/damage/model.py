@@ -1,0 +1,146 @@
+"""The joint damage model, and its update by inspections.
+
+Building i of class c reaches state k when f(x_i) + d(x_i) + a_c + e_i ≥ η_ck. Stations see only
+the shaking f. Inspections see the sum with d, the risk model's local error, and the class's shift
+a_c. These three make one Gaussian field; the thresholds η and the noise e are its likelihood.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from quakefuse import gp
+from quakefuse.errors import Warn
+from quakefuse.gp.arrays import Floats, Integers
+
+from .fragility import Fragility
+from .inventory import UNKNOWN, Buildings, Inspections
+from .priors import Priors
+from .thresholds import Curves, ObservedStates
+from .type_fields import TypeField, learn_types, type_chances
+
+_BLOCK_KM, _TOWN_KM, _PROVINCE_KM = 0.3, 3.0, 15.0
+MOST_INSPECTIONS = 2000  # the time of inference grows with the cube of their number
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """All that is known of the buildings once the inspections are in."""
+
+    buildings: Buildings
+    inspections: Inspections
+    curves: Curves
+    fit: gp.Fit
+    points: gp.Points
+    """Of the buildings. The field there is f + d; its weights on "shift" are the shifts a_c."""
+    types: list[TypeField]
+
+    def fragility(self) -> Fragility:
+        """The curves that describe the inspected buildings, given their shaking.
+
+        They take in the mean of d over those buildings. With no inspections nothing changes.
+        """
+        before, field = self.curves.fragility, self.fit.field
+        if not len(self.inspections):
+            return before
+        seen = self.points.take(self.inspections.row)
+        nowhere = seen.take(np.zeros(len(before.classes), dtype=int))
+        local = field.mean(seen) - field.mean(_without_buildings(seen))
+        shifts = field.mean(nowhere.with_features(shift=np.eye(len(nowhere)))) - field.mean(nowhere)
+        ln_medians = self.curves.thresholds(self.fit.parameters) - local.mean() - shifts[:, None]
+        beta = self.curves.dispersion(self.fit.parameters)
+        return replace(before, ln_medians=ln_medians, beta=beta)
+
+
+def update(
+    shaking: gp.Field,
+    points: gp.Points,
+    buildings: Buildings,
+    fragility: Fragility,
+    inspections: Inspections,
+    *,
+    priors: Priors,
+    warn: Warn,
+    workers: int | None = None,
+) -> Posterior:
+    """Learn from the inspections. `shaking` is ln shaking, and `points` the buildings in it."""
+    used = _affordable(inspections, warn)
+    ln_median = shaking.mean_before_evidence(points)
+    points = points.with_features(
+        building=np.ones(len(points)),
+        trend=ln_median - np.average(ln_median, weights=buildings.number),
+        shift=np.broadcast_to(0.0, (len(points), len(fragility.classes))),
+    )
+    types = learn_types(buildings, used, priors, workers)
+    classes, weights = _inspected_classes(buildings, used, types)
+    # A building of uncertain class sees the mean of its classes' shifts.
+    shift = np.zeros((len(used), len(fragility.classes)))
+    np.add.at(shift, (np.arange(len(shift))[:, None], classes), weights)
+    curves = Curves(fragility, priors)
+    fit = gp.learn(
+        _joint_prior(shaking, priors, len(fragility.classes)),
+        points.take(used.row).with_features(shift=shift),
+        ObservedStates(curves, used.state, classes, weights),
+    )
+    if not (fit.converged and all(each.converged for each in types)):
+        warn(
+            "The search for the model's hyper-parameters stopped short of their best values. The "
+            "results hold for the best ones found; check the inspections for mistakes."
+        )
+    return Posterior(buildings, inspections, curves, fit, points, types)
+
+
+def _affordable(inspections: Inspections, warn: Warn) -> Inspections:
+    if len(inspections) <= MOST_INSPECTIONS:
+        return inspections
+    warn(
+        f"Of {len(inspections):,} inspections, {MOST_INSPECTIONS:,} drawn at random update the "
+        "model, so the estimate is less sharp than it could be. All count at their observed state."
+    )
+    chosen = np.random.default_rng(0).choice(len(inspections), MOST_INSPECTIONS, replace=False)
+    return inspections.take(np.sort(chosen))
+
+
+def _joint_prior(shaking: gp.Field, priors: Priors, classes: int) -> gp.Field:
+    local = (
+        priors.scale("offset")
+        + priors.scale("block") * gp.exponential(_BLOCK_KM)
+        + priors.scale("town") * gp.exponential(_TOWN_KM)
+        + priors.scale("province") * gp.squared_exponential(_PROVINCE_KM)
+    )
+    kernel = (
+        shaking.kernel
+        + gp.linear("building") * local
+        + priors.scale("slope") * gp.linear("trend")
+        + priors.scale("class_shift") * gp.linear("shift")
+    )
+    evidence = shaking.evidence
+    if evidence is not None:
+        stations = evidence.points.with_features(shift=np.zeros((len(evidence.points), classes)))
+        evidence = replace(evidence, points=_without_buildings(stations))
+    return replace(shaking, kernel=kernel, evidence=evidence)
+
+
+def _without_buildings(points: gp.Points) -> gp.Points:
+    """The same places as an instrument sees them."""
+    return points.with_features(building=np.zeros(len(points)), trend=np.zeros(len(points)))
+
+
+def _inspected_classes(
+    buildings: Buildings, inspections: Inspections, types: list[TypeField]
+) -> tuple[Integers, Floats]:
+    """The classes that each inspected building may have, (m, o), and their chances."""
+    typology, profile = buildings.typology, buildings.profile[inspections.row]
+    chances = type_chances(types, inspections.row, len(typology.types))
+    typed = inspections.type != UNKNOWN
+    chances[typed] = inspections.type[typed, None] == np.arange(chances.shape[1])
+    weights = np.take_along_axis(chances, typology.option_types[profile], axis=1)
+    weights *= typology.shares_within_type()[profile]
+    classes = typology.option_classes[profile]
+    overruled = inspections.seen_class != UNKNOWN
+    classes[overruled] = inspections.seen_class[overruled, None]
+    # Keep only as many options as some building needs: one, if every type was recorded.
+    needed = np.argsort(-weights, axis=1, kind="stable")[
+        :, : (weights > 0).sum(axis=1).max(initial=1)
+    ]
+    return np.take_along_axis(classes, needed, axis=1), np.take_along_axis(weights, needed, axis=1)

@@ -1,0 +1,110 @@
+"""Which types stand where: latent fields that inspections update (Bodenmann et al. 2023, 3.3).
+
+Types are taken in turn, the commonest first. A building that is none of the earlier ones is of
+this type with probability Φ(g), where g is the type's field. Each field is then an independent
+binary classification, and its prior mean can match the typology's shares exactly.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from quakefuse import gp
+from quakefuse.geo import position_km
+from quakefuse.gp.arrays import Floats, Integers
+from quakefuse.gp.parallel import map_in_order
+
+from .inventory import UNKNOWN, Buildings, Inspections
+from .priors import Priors
+
+_LONG_KM, _SHORT_KM = 5.0, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class TypeField:
+    """One turn of the sequence. Where no later type is possible, no field is needed."""
+
+    type: int
+    certain: Integers
+    """The rows that are of this type if of no earlier one."""
+    uncertain: Integers
+    """The rows that the field decides, in rising order."""
+    points: gp.Points
+    """Those of `uncertain`."""
+    field: gp.Field
+    hyperparameters: dict[str, float]
+    converged: bool
+
+
+def learn_types(
+    buildings: Buildings, inspections: Inspections, priors: Priors, workers: int | None
+) -> list[TypeField]:
+    shares = buildings.typology.type_shares()
+    per_profile = np.bincount(buildings.profile, buildings.number, minlength=len(shares))
+    order = np.argsort(-(per_profile @ shares), kind="stable")
+    left = np.cumsum(shares[:, order[::-1]], axis=1)[:, ::-1]
+    chances = np.divide(shares[:, order], left, out=np.zeros_like(left), where=left > 0)
+
+    # A type that the typology rules out says nothing of the choice among the others.
+    possible = shares[buildings.profile[inspections.row], inspections.type] > 0
+    typed = (inspections.type != UNKNOWN) & possible
+    seen_rows, seen_turns = inspections.row[typed], np.argsort(order)[inspections.type[typed]]
+    traits = {name: _standardised(values) for name, values in buildings.traits.items()}
+    everywhere = gp.Points(position=position_km(buildings.sites.lon, buildings.sites.lat), **traits)
+    kernel = _kernel(priors, list(traits))
+
+    def learn_turn(turn: int) -> TypeField:
+        chance = chances[buildings.profile, turn]
+        uncertain = np.flatnonzero((chance > 0) & (chance < 1))
+        asked = (seen_turns >= turn) & np.isin(seen_rows, uncertain)
+        answers = gp.OrdinalProbit.from_states(seen_turns[asked] == turn, [0.0])
+
+        def points(rows: Integers, kernel: gp.Kernel) -> gp.Points:
+            # E Φ(g) = Φ(mean / √(1 + variance)), which is to be the typology's chance.
+            some = everywhere.take(rows)
+            return some.with_features(mean=ndtri(chance[rows]) * np.sqrt(1 + kernel.diagonal(some)))
+
+        fit = gp.learn(gp.Field(kernel, "mean"), points(seen_rows[asked], kernel), answers)
+        learned = fit.field.kernel
+        field = gp.Field(learned, "mean").condition(points(seen_rows[asked], learned), answers)
+        return TypeField(
+            type=int(order[turn]) if order[turn] < len(buildings.typology.types) else UNKNOWN,
+            certain=np.flatnonzero(chance == 1),
+            uncertain=uncertain,
+            points=points(uncertain, learned),
+            field=field,
+            hyperparameters=fit.hyperparameters if asked.any() else {},
+            converged=fit.converged,
+        )
+
+    turns = np.flatnonzero(chances[np.unique(buildings.profile)].any(axis=0))
+    return list(map_in_order(learn_turn, turns.tolist(), workers))
+
+
+def type_chances(fields: list[TypeField], rows: Integers, types: int) -> Floats:
+    """The posterior chance of each type at some rows, (rows, types + 1), as in `type_shares`."""
+    chances, left = np.zeros((len(rows), types + 1)), np.ones(len(rows))
+    for each in fields:
+        chance = np.isin(rows, each.certain).astype(np.float64)
+        decided = np.isin(rows, each.uncertain)
+        points = each.points.take(np.searchsorted(each.uncertain, rows[decided]))
+        chance[decided] = ndtr(each.field.mean(points) / np.hypot(1, each.field.std(points)))
+        chances[:, each.type] = left * chance
+        left *= 1 - chance
+    return chances
+
+
+def _kernel(priors: Priors, traits: list[str]) -> gp.Kernel:
+    """Eq. 15 of the paper, and an offset for shares that are wrong everywhere."""
+    long = priors.scale("type_long") * gp.squared_exponential(gp.Learned("long_km", _LONG_KM))
+    short = priors.scale("type_short") * gp.squared_exponential(gp.Learned("short_km", _SHORT_KM))
+    for name in traits:
+        short *= gp.squared_exponential(gp.Learned(f"{name}_length", 1.0), on=name)
+    return priors.scale("type_offset") + long + short
+
+
+def _standardised(values: Floats) -> Floats:
+    """Centred, with a total variance of 1. A gap takes the mean."""
+    centred = np.nan_to_num(values - np.nanmean(values, axis=0))
+    return centred / (np.sqrt(np.square(centred).sum(axis=1).mean()) or 1.0)

@@ -1,0 +1,127 @@
+"""The buildings table, joined with the typology."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from quakefuse.damage import UNKNOWN, Buildings, Fragility, Typology
+from quakefuse.errors import InputError, Warn, counted, listing
+from quakefuse.geo import Rupture
+from quakefuse.gp.arrays import Floats, Integers
+
+from .delimited import read_table
+from .fragility import read_classes
+from .sites import read_sites
+from .sources import Source
+from .table import NO_VALUE, Table
+from .typology import TypologyTable, to_range
+
+_TRAITS = {
+    "height": ("height", "storeys", "stories", "floors"),
+    "age": ("age", "year", "year_built"),
+}
+_MOST_CATEGORIES = 20
+_MOST_IN_A_ROW = 100_000_000
+
+_Option = tuple[int, int, float]
+"""A type, a class and its probability."""
+
+
+def read_buildings(
+    source: Source,
+    fragility: Fragility,
+    typology: TypologyTable | None,
+    rupture: Rupture,
+    default_vs30: float,
+    warn: Warn,
+) -> tuple[Buildings, Table]:
+    table = read_table(source, ["id", "lon", "lat"], ["class", "region", "vs30", "number"], warn)
+    if not len(table):
+        raise InputError(f"{table.header_place}: there is a header but no building. Add the rows.")
+    sites = read_sites(table, rupture, default_vs30, warn, unique=True)
+    number = np.ones(len(table), dtype=np.int64)
+    if "number" in table:
+        remedy = "Give how many buildings the row stands for: a whole number, at least 1."
+        number = table.whole_numbers("number", 1, _MOST_IN_A_ROW, remedy).astype(np.int64)
+    regions, region = _regions(table, warn)
+    profiles, profile = _profiles(table, fragility, typology)
+    traits = _traits(table, warn) if typology else {}
+    return Buildings(sites, number, regions, region, profiles, profile, traits), table
+
+
+def _regions(table: Table, warn: Warn) -> tuple[tuple[str, ...], Integers]:
+    names = table.text("region")
+    if "region" in table and (empty := names == "").any():
+        warn(
+            f"{table.name}: no region for {counted(int(empty.sum()), 'row')} "
+            f'({listing(table.text("id")[empty], 5)}); they are counted under "no region".'
+        )
+    stand_in = "no region" if "region" in table else "all"
+    region, regions = pd.factorize(np.where(names == "", stand_in, names))
+    return tuple(regions), region
+
+
+def _profiles(
+    table: Table, fragility: Fragility, typology: TypologyTable | None
+) -> tuple[Typology, Integers]:
+    """Buildings that the tables cannot tell apart share a profile."""
+    remedy = "Give each building's class, or name a typology under [buildings] in the event file."
+    if typology is None and "class" not in table:
+        raise InputError(f'{table.header_place}: no column "class". {remedy}')
+    known = read_classes(table, fragility, optional=True)
+    if typology is None:
+        table.refuse(known < 0, "class", "is not a class", remedy)
+    attributes = typology.attributes if typology else []
+    kinds = pd.DataFrame({key: np.where(known < 0, table.text(key), "") for key in attributes})
+    kind = kinds.assign(**{"class": known}).groupby([*attributes, "class"], sort=False).ngroup()
+
+    profiles: dict[tuple[_Option, ...], int] = {}
+    profile_of_kind = []
+    for first in np.unique(kind, return_index=True)[1].tolist():
+        options: tuple[_Option, ...] = ((UNKNOWN, int(known[first]), 1.0),)
+        if typology and known[first] < 0:
+            rows = typology.checked_rows_for(table, first)
+            columns = typology.row_types, typology.row_classes, typology.shares
+            options = tuple(zip(*(column[rows].tolist() for column in columns), strict=True))
+        profile_of_kind.append(profiles.setdefault(options, len(profiles)))
+
+    width = max(map(len, profiles))
+    grid = np.array(
+        [each + ((UNKNOWN, each[0][1], 0.0),) * (width - len(each)) for each in profiles]
+    )
+    types, classes, shares = np.moveaxis(grid, -1, 0)
+    shares = shares / shares.sum(axis=1, keepdims=True)
+    names = typology.types if typology else ()
+    joined = Typology(names, types.astype(np.int64), classes.astype(np.int64), shares)
+    return joined, np.array(profile_of_kind)[kind]
+
+
+def _traits(table: Table, warn: Warn) -> dict[str, Floats]:
+    traits = {}
+    for trait, spellings in _TRAITS.items():
+        column = next((key for key in spellings if key in table), None)
+        if column is None:
+            continue
+        codes, values = pd.factorize(table.text(column))
+        given = [value.casefold() for value in values if value.casefold() not in NO_VALUE]
+        categories = sorted(set(given))
+        if len(categories) < 2:
+            continue
+        if all(map(to_range, categories)):
+            traits[trait] = np.array([[_middle(value)] for value in values])[codes]
+        elif len(categories) <= _MOST_CATEGORIES:
+            indicators = [[value.casefold() == each for each in categories] for value in values]
+            traits[trait] = np.array(indicators, dtype=np.float64)[codes]
+        else:
+            odd = next(value for value in categories if not to_range(value))
+            warn(
+                f'{table.name}: the column "{table.headers[column]}" does not help to predict '
+                f'types: it has more than {_MOST_CATEGORIES} values, and "{odd}" is not a number.'
+            )
+    return traits
+
+
+def _middle(text: str) -> float:
+    ends = [end for end in to_range(text) or () if math.isfinite(end)]
+    return sum(ends) / len(ends) if ends else math.nan

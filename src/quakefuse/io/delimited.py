@@ -1,0 +1,153 @@
+"""The one reader of tables: delimited text as people save it, or a data frame."""
+
+import csv
+import difflib
+import io
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from quakefuse.errors import InputError, Warn, listing
+
+from .sources import Source
+from .table import Table, Texts
+
+_DELIMITERS = ",;\t|"
+_TITLE_LINES = 30
+_SPELLINGS = {"longitude": "lon", "long": "lon", "lng": "lon", "latitude": "lat"}
+
+
+def read_table(
+    source: Source, required: Sequence[str], optional: Sequence[str], warn: Warn
+) -> Table:
+    """A table with the `required` columns. Near misses of `optional` ones get a warning."""
+    if isinstance(source.content, pd.DataFrame):
+        table = _from_frame(source.name, source.content, required)
+    else:
+        table = _from_text(source.name, source.content, required)
+    unused = [key for key in table.headers if key not in (*required, *optional)]
+    for column in optional:
+        if column not in table and (close := difflib.get_close_matches(column, unused, 1, 0.75)):
+            warn(
+                f'{table.name}: the column "{table.headers[close[0]]}" is not read as "{column}". '
+                "Rename it if that is what it holds."
+            )
+    return table
+
+
+def _key(header: str) -> str:
+    key = " ".join(header.casefold().split())
+    return _SPELLINGS.get(key, key)
+
+
+def _keys(place: str, headers: list[str], required: Sequence[str]) -> list[str]:
+    keys = [_key(header) for header in headers]
+    if missing := [f'"{column}"' for column in required if column not in keys]:
+        found = listing((f'"{header[:40]}"' for header in headers if header), 12) or "no columns"
+        raise InputError(
+            f"{place}: no column {listing(missing)}. The header has {found}; add or rename "
+            f"columns so that it has {listing(required)}."
+        )
+    for index, key in enumerate(keys):
+        if key and key in keys[:index]:
+            raise InputError(
+                f'{place}: the columns "{headers[keys.index(key)]}" and "{headers[index]}" mean '
+                "the same. Remove or rename one."
+            )
+    return keys
+
+
+def _table(
+    name: str, place: str, named: dict[str, tuple[str, Texts]], unit: str, labels: Any
+) -> Table:
+    headers = {key: header for key, (header, _) in named.items() if key}
+    return Table(name, headers, {key: named[key][1] for key in headers}, place, unit, labels)
+
+
+def _from_frame(name: str, frame: pd.DataFrame, required: Sequence[str]) -> Table:
+    labels = frame.index.to_numpy()
+    if frame.index.name is not None and frame.index.name not in frame.columns:
+        frame = frame.reset_index()
+    headers = [str(header).strip() for header in frame.columns]
+    named = {
+        key: (headers[index], _as_text(frame.iloc[:, index]))
+        for index, key in enumerate(_keys(name, headers, required))
+    }
+    return _table(name, name, named, "row", labels)
+
+
+def _as_text(column: "pd.Series[Any]") -> Texts:
+    # pandas turns a column of whole numbers into floats when it has a gap.
+    cells = [
+        str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
+        for value in column.tolist()
+    ]
+    return np.where(column.isna(), "", np.array(cells, dtype=object))
+
+
+def _from_text(name: str, text: str, required: Sequence[str]) -> Table:
+    lines = io.StringIO(text)
+    top = list(islice(lines, _TITLE_LINES))
+    skipped, delimiter = _find_header(top, required)
+    lines.seek(sum(map(len, top[:skipped])))
+    records = _records(name, lines, delimiter, skipped)
+    line, headers = next(records, (1, []))
+    place = f"{name}, line {line}"
+    keys = _keys(place, headers, required)
+    width = max(index for index, key in enumerate(keys) if key) + 1
+    labels, cells = [], []
+    for line, record in records:
+        if len(record) != width:
+            if any(record[width:]):
+                raise InputError(
+                    f"{name}, line {line}: there are {len(record)} cells, but {width} columns. "
+                    f"Put quotes around a value that holds a {delimiter!r}, or add the header."
+                )
+            record = (record + [""] * width)[:width]
+        labels.append(line)
+        cells += record
+    grid = np.array(cells, dtype=object).reshape(-1, width)
+    named = {keys[index]: (headers[index], grid[:, index]) for index in range(width)}
+    return _table(name, place, named, "line", np.array(labels, dtype=np.int64))
+
+
+def _find_header(top: list[str], required: Sequence[str]) -> tuple[int, str]:
+    """The first line and delimiter that give most of the required columns."""
+
+    def score(choice: tuple[int, str]) -> tuple[int, int]:
+        cells = top[choice[0]].split(choice[1])
+        found = len({_key(cell.replace('"', "")) for cell in cells}.intersection(required))
+        return found, len(cells) > 1
+
+    choices = [(line, delimiter) for line in range(len(top)) for delimiter in _DELIMITERS]
+    return max(choices, key=score, default=(0, ","))
+
+
+def _records(
+    name: str, lines: io.StringIO, delimiter: str, skipped: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Each record that is not empty, with the line on which it starts."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = skipped + 1
+    try:
+        for record in reader:
+            following = skipped + reader.line_num + 1
+            # A stray quote swallows the rows after it, delimiters and all, into one cell.
+            if following > line + 1 and _holds_rows(record, delimiter):
+                raise csv.Error
+            if any(cells := [cell.strip() for cell in record]):
+                yield line, cells
+            line = following
+    except csv.Error:
+        raise InputError(
+            f"{name}, line {line}: a quote opens here and takes in the lines after it. Close or "
+            "remove the quote, or take the line breaks out of the cell."
+        ) from None
+
+
+def _holds_rows(record: list[str], delimiter: str) -> bool:
+    later_lines = (line for cell in record for line in cell.split("\n")[1:])
+    return any(line.count(delimiter) >= max(len(record) - 1, 1) for line in later_lines)

@@ -1,0 +1,156 @@
+"""The event file's keys and their ranges."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import pandas as pd
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
+
+from quakefuse.errors import InputError, listing
+
+from .sites import VS30_RANGE
+from .sources import Source
+from .table import suggestion
+
+
+def _path_or_frame(value: object) -> Path | pd.DataFrame:
+    if isinstance(value, pd.DataFrame):
+        return value
+    if isinstance(value, str | Path) and str(value).strip():
+        return Path(value)
+    raise ValueError("Input should be the path of a table, in quotes")
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("Input should be a number")
+    return value
+
+
+def _correlation(value: object) -> object:
+    if value == "JayaramBaker2009":
+        return None
+    if isinstance(value, Mapping):
+        return value
+    raise ValueError('Input should be "JayaramBaker2009" or { range_km = … }')
+
+
+TableInput = Annotated[Path | pd.DataFrame, PlainValidator(_path_or_frame)]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
+
+
+class EventSection(_Section):
+    name: str | None = Field(None, coerce_numbers_to_str=True)
+    time: datetime | None = None
+    rupture: Path | None = None
+    magnitude: Number | None = Field(None, ge=2, le=10)
+    rake: Number | None = Field(None, ge=-180, le=360)
+    lon: Number | None = Field(None, ge=-360, le=360)
+    lat: Number | None = Field(None, ge=-90, le=90)
+    depth_km: Number | None = Field(None, ge=-10, le=800)
+
+
+class RangeSection(_Section):
+    range_km: Number = Field(ge=0.01, le=1000)
+
+
+class ShakingSection(_Section):
+    model: str
+    correlation: Annotated[RangeSection | None, BeforeValidator(_correlation)] = None
+    stations: TableInput | None = None
+    default_vs30: Number = Field(760.0, ge=VS30_RANGE[0], le=VS30_RANGE[1])
+
+
+class BuildingsSection(_Section):
+    file: TableInput
+    fragility: TableInput
+    typology: TableInput | None = None
+
+
+class EvidenceSection(_Section):
+    inspections: TableInput | None = None
+
+
+class Settings(_Section):
+    event: EventSection
+    shaking: ShakingSection
+    buildings: BuildingsSection
+    evidence: EvidenceSection = EvidenceSection()
+
+
+_SECTIONS: dict[tuple[str, ...], type[_Section]] = {
+    (): Settings,
+    ("event",): EventSection,
+    ("shaking",): ShakingSection,
+    ("shaking", "correlation"): RangeSection,
+    ("buildings",): BuildingsSection,
+    ("evidence",): EvidenceSection,
+}
+_Model = TypeVar("_Model", bound=_Section)
+
+
+@dataclass(frozen=True)
+class Document:
+    """Settings as they were given, with their text, if any, to find lines in."""
+
+    name: str
+    values: Mapping[str, Any]
+    text: str = ""
+
+    @classmethod
+    def parse(cls, source: Source) -> "Document":
+        assert isinstance(source.content, str)
+        try:
+            return cls(source.name, tomllib.loads(source.content), source.content)
+        except (ValueError, RecursionError) as error:
+            raise InputError(
+                f'{source.name}: {error}. An event file is TOML: lines of key = "text" or '
+                "key = 1.5 under each [section], with / in paths."
+            ) from None
+
+    def validate(self, model: type[_Model]) -> _Model:
+        try:
+            return model.model_validate(self.values)
+        except ValidationError as invalid:
+            # A misspelt key is also a missing one, and explains it.
+            error = min(invalid.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        keys = tuple(map(str, error["loc"]))
+        if error["type"] == "extra_forbidden":
+            raise self.error(keys, _unknown_key(keys))
+        if error["type"] == "missing":
+            raise self.error(keys, "this is required. Add it.")
+        rule = error["msg"].removeprefix("Value error, ")
+        rule = "Input should be a [section]" if error["type"] == "model_type" else rule
+        raise self.error(keys, f"{error['input']!r:.80} cannot be used. {rule}.")
+
+    def error(self, keys: tuple[str, ...], problem: str) -> InputError:
+        return InputError(f'{self.name}{self._line(keys)}, key "{".".join(keys)}": {problem}')
+
+    def _line(self, keys: tuple[str, ...]) -> str:
+        """The line of the innermost of `keys` that the text has."""
+        position, found = 0, ""
+        for key in keys:
+            pattern = re.compile(rf"^[^#\n\"]*?\b{re.escape(key)}[ \t]*[=\].]", re.MULTILINE)
+            if match := pattern.search(self.text, position):
+                position = match.start()
+                found = f", line {self.text.count(chr(10), 0, position) + 1}"
+        return found
+
+
+def _unknown_key(keys: tuple[str, ...]) -> str:
+    names = list(_SECTIONS[keys[:-1]].model_fields)
+    homes = [
+        path for path, section in _SECTIONS.items() if path and keys[-1] in section.model_fields
+    ]
+    if homes:
+        return f"this key belongs under [{'.'.join(homes[0])}]."
+    return f"there is no such key.{suggestion(keys[-1], names)} Here go {listing(names)}."

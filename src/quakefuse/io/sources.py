@@ -1,0 +1,70 @@
+"""Where inputs come from. Each is read once, so that its hash is of what was used."""
+
+import codecs
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from quakefuse.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str
+    """For messages."""
+    content: str | pd.DataFrame
+
+
+@dataclass
+class Sources:
+    """Opens inputs, and keeps a record of them by their role."""
+
+    digests: dict[str, dict[str, str]] = field(default_factory=dict)
+    paths: list[Path] = field(default_factory=list)
+
+    def open(self, role: str, given: Path | pd.DataFrame, folder: Path = Path()) -> Source:
+        if isinstance(given, pd.DataFrame):
+            source, data = Source(f"the {role} data frame", given), given.to_csv().encode()
+        else:
+            path = folder / given.expanduser()
+            try:
+                data = path.read_bytes()
+            except (OSError, ValueError) as error:
+                reason = getattr(error, "strerror", None) or error
+                raise InputError(
+                    f"{path}: the {role} file cannot be read ({reason}). Check its path; paths in "
+                    "an event file are relative to that file."
+                ) from None
+            name = given.name if given.is_absolute() else given.as_posix()
+            source = Source(name, _decode(name, data))
+            self.paths.append(path.resolve())
+        self.digests[role] = {"file": source.name, "sha256": hashlib.sha256(data).hexdigest()}
+        return source
+
+
+def _decode(name: str, data: bytes) -> str:
+    """The text, with every line ending in a line feed."""
+    encoding = next((code for mark, code in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError(f'{name} is a workbook or an archive, not text. Save it as "CSV UTF-8".')
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = len((error.object[: error.start] + b".").splitlines())
+        raise InputError(
+            f"{name}, line {line}: the byte 0x{error.object[error.start]:02X} does not fit the "
+            "encoding, so the file is in a legacy code page or is not text. Save it as UTF-8."
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{name} holds zero bytes, so it is not UTF-8 text. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
