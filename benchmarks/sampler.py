@@ -1,5 +1,7 @@
 """The joint sampler against a dense Cholesky solution, on 3,000 clustered sites."""
 
+from unittest.mock import patch
+
 import numpy as np
 
 from quakefuse import gp
@@ -36,11 +38,13 @@ class UnitVectors:
     def __init__(self):
         self.used = 0
 
-    def standard_normal(self, size=None, dtype=float, out=None):
-        out = np.empty(size, dtype) if out is None else out
-        out[:] = np.eye(*out.shape, k=self.used)
-        self.used += len(out)
-        return out
+    def standard_normal(self, size):
+        self.used += size[0]
+        return np.eye(*size, k=self.used - size[0])
+
+    @staticmethod
+    def fill(out, rng):
+        out[:] = rng.standard_normal(out.shape)
 
 
 def example(kernel):
@@ -54,12 +58,13 @@ def example(kernel):
     return field.condition(inspected, states), points, sums
 
 
-def deviation_errors(kernel):
+def deviation_errors(kernel, **options):
     """|sampler's standard deviation / dense one - 1| for each site, and for each sum."""
     field, points, sums = example(kernel)
-    sampler, counter = gp.Sampler(field, points), UnitVectors()
-    sampler.draw(counter, 1)
-    root = sampler.draw(UnitVectors(), counter.used).values - field.mean(points)[:, None]
+    sampler, counter = gp.Sampler(field, points, **options), UnitVectors()
+    with patch("quakefuse.gp.vecchia.fill_with_normals", UnitVectors.fill):
+        sampler.draw(counter, 1)
+        root = sampler.draw(UnitVectors(), counter.used).values - field.mean(points)[:, None]
     dense = np.linalg.cholesky(field.covariance(points) + 1e-9 * np.eye(len(points)))
     return [
         np.abs(np.linalg.norm(ours, axis=1) / np.linalg.norm(exact, axis=1) - 1)

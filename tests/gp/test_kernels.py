@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from quakefuse import gp
-from quakefuse.gp.points import AllPairs, ListedPairs
+from quakefuse.gp.points import AllPairs, GroupPairs
 
 
 def points(seed, count=12):
@@ -31,11 +31,12 @@ def test_products_distribute_over_sums():
     np.testing.assert_allclose((one * other)(at, at), one(at, at) * other(at, at))
 
 
-def test_listed_pairs_are_entries_of_the_matrix():
+def test_pairs_within_groups_are_entries_of_the_matrix():
     at = points(2)
-    first, second = np.random.default_rng(0).integers(0, len(at), (2, 4, 5))
-    listed = composite().evaluate(ListedPairs(at, first, second))
-    np.testing.assert_allclose(listed, composite()(at, at)[first, second])
+    groups = np.random.default_rng(0).integers(0, len(at), (4, 5))
+    below, beside = np.tril_indices(5, -1)
+    found = composite().evaluate(GroupPairs(at, groups))
+    np.testing.assert_allclose(found, composite()(at, at)[groups[:, below], groups[:, beside]])
 
 
 @given(st.integers(0, 1000), st.floats(0, 3), st.floats(0.01, 100))

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from benchmarks.sampler import KERNELS, clustered_sites, deviation_errors, example
 from quakefuse import gp
+from quakefuse.gp.normals import fill_with_normals
 from quakefuse.gp.ordering import order_sites
 from quakefuse.gp.vecchia import VecchiaFactor
 
@@ -41,7 +43,8 @@ def test_the_compiled_factor_equals_its_plain_twin():
     covariance = kernel(sites, sites) + 0.49e-6 * np.eye(len(sites))
     head = slice(ordering.head)
     expected = list(np.linalg.cholesky(covariance[head, head]) @ head_normals)
-    normals = np.random.default_rng(2).standard_normal((len(ordering.neighbours), 4), np.float32)
+    normals = np.empty((len(ordering.neighbours), 4), np.float32)
+    fill_with_normals(normals, np.random.default_rng(2))
     for site, (near, z) in enumerate(zip(ordering.neighbours, normals, strict=True), ordering.head):
         weights = np.linalg.solve(covariance[np.ix_(near, near)], covariance[near, site])
         spread = np.sqrt(covariance[site, site] - weights @ covariance[near, site])
@@ -80,3 +83,11 @@ def test_weights_of_a_linear_term_are_those_behind_the_values():
     field = gp.Field(gp.linear("size")).condition(points, gp.Gaussian(np.arange(6), 1.0))
     draws = gp.Sampler(field, points).draw(np.random.default_rng(1), 5)
     np.testing.assert_allclose(draws.values, points["size"] @ draws.weights["size"], atol=1e-5)
+
+
+def test_bulk_normals_are_normal_and_independent():
+    values = np.full((333_333, 3), np.nan, np.float32)
+    fill_with_normals(values, np.random.default_rng(0))
+    assert stats.kstest(values.ravel(), "norm").pvalue > 0.01
+    np.testing.assert_allclose(np.cov(values.T), np.eye(3), atol=0.007)
+    assert abs(stats.kurtosis(values.ravel())) < 0.02

@@ -5,17 +5,21 @@ the shaking f. Inspections see the sum with d, the risk model's local error, and
 a_c. These three make one Gaussian field; the thresholds η and the noise e are its likelihood.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from quakefuse import gp
 from quakefuse.errors import Warn
 from quakefuse.gp.arrays import Floats, Integers
+from quakefuse.gp.parallel import run_together
 
 from .fragility import Fragility
 from .inventory import UNKNOWN, Buildings, Inspections
-from .priors import Priors
+from .priors import INFERENCE, Priors
 from .thresholds import Curves, ObservedStates
 from .type_fields import TypeField, learn_types, type_chances
 
@@ -71,17 +75,25 @@ def update(
         trend=ln_median - np.average(ln_median, weights=buildings.number),
         shift=np.broadcast_to(0.0, (len(points), len(fragility.classes))),
     )
-    types = learn_types(buildings, used, priors, workers)
-    classes, weights = _inspected_classes(buildings, used, types)
-    # A building of uncertain class sees the mean of its classes' shifts.
-    shift = np.zeros((len(used), len(fragility.classes)))
-    np.add.at(shift, (np.arange(len(shift))[:, None], classes), weights)
     curves = Curves(fragility, priors)
-    fit = gp.learn(
-        _joint_prior(shaking, priors, len(fragility.classes)),
-        points.take(used.row).with_features(shift=shift),
-        ObservedStates(curves, used.state, classes, weights),
-    )
+    prior = _joint_prior(shaking, priors, len(fragility.classes))
+
+    def learn_damage(types: list[TypeField]) -> gp.Fit:
+        classes, weights = _inspected_classes(buildings, used, types)
+        # A building of uncertain class sees the mean of its classes' shifts.
+        shift = np.zeros((len(used), len(fragility.classes)))
+        np.add.at(shift, (np.arange(len(used))[:, None], classes), weights)
+        seen = points.take(used.row).with_features(shift=shift)
+        states = ObservedStates(curves, used.state, classes, weights)
+        return gp.learn(prior, seen, states, inference=INFERENCE)
+
+    learn_all_types = partial(learn_types, buildings, used, priors)
+    if (used.type == UNKNOWN).any():
+        types = learn_all_types(workers)
+        fit = learn_damage(types)
+    else:
+        tasks: list[Callable[[int], Any]] = [lambda _: learn_damage([]), learn_all_types]
+        fit, types = run_together(tasks, workers)
     if not (fit.converged and all(each.converged for each in types)):
         warn(
             "The search for the model's hyper-parameters stopped short of their best values. The "

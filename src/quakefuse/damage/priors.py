@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from quakefuse import gp
 
+INFERENCE = gp.ExpectationPropagation(tolerance=2e-3)  # far below the noise of sampling
+
 
 @dataclass(frozen=True, kw_only=True)
 class Priors:

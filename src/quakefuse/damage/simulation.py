@@ -5,13 +5,14 @@ Bodenmann et al. (2023), section 3.4.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from quakefuse import gp
 from quakefuse.gp.arrays import Floats, Integers
-from quakefuse.gp.parallel import map_in_order, seeded_blocks
+from quakefuse.gp.parallel import map_in_order, run_together, seeded_blocks
 
 from .counting import take, tally
 from .inventory import Buildings
@@ -68,13 +69,22 @@ def _in_each_state(total: Integers, reached: Integers | Floats) -> Integers:
     return -np.diff(reached, prepend=first, append=0, axis=-1)
 
 
+def _sampler(field: gp.Field, points: gp.Points, workers: int) -> gp.Sampler:
+    return gp.Sampler(field, points, workers=workers)
+
+
 class _Block:
     """Draws one block of samples for the buildings that nobody has seen."""
 
     def __init__(self, posterior: Posterior, unseen: Integers, workers: int | None) -> None:
         self._posterior, self._unseen = posterior, unseen.astype(np.int32)
-        self._sampler = gp.Sampler(posterior.fit.field, posterior.points, workers=workers)
-        self._turns = [_Turn(each, posterior.buildings, workers) for each in posterior.types]
+        fields = [(posterior.fit.field, posterior.points)]
+        fields += [(each.field, each.points) for each in posterior.types if len(each.uncertain)]
+        self._sampler, *samplers = run_together([partial(_sampler, *f) for f in fields], workers)
+        self._turns = [
+            _Turn(each, samplers.pop(0) if len(each.uncertain) else None, posterior.buildings)
+            for each in posterior.types
+        ]
 
     def __call__(self, count: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
         """`reached` and `expected`, as in `tally`."""
@@ -99,10 +109,8 @@ class _Block:
 class _Turn:
     """Picks the buildings of one type, and shares them among that type's classes."""
 
-    def __init__(self, field: TypeField, buildings: Buildings, workers: int | None) -> None:
-        self._field, self._buildings = field, buildings
-        if len(field.uncertain):
-            self._sampler = gp.Sampler(field.field, field.points, workers=workers)
+    def __init__(self, field: TypeField, sampler: gp.Sampler | None, buildings: Buildings) -> None:
+        self._field, self._sampler, self._buildings = field, sampler, buildings
         typology = buildings.typology
         shares = np.where(typology.option_types == field.type, typology.shares, 0.0)
         order = np.argsort(-shares, axis=1, kind="stable")[:, : (shares > 0).sum(axis=1).max()]
@@ -117,7 +125,7 @@ class _Turn:
     ) -> Iterator[tuple[Integers, Integers, Integers]]:
         """Buildings (rows, samples) of one class a row, those rows, and the classes."""
         uncertain, certain = self._field.uncertain, self._field.certain
-        if len(uncertain):
+        if self._sampler is not None:
             probits = self._sampler.draw(rng, pool.shape[1]).values
             yield from self._by_class(take(pool, uncertain, probits, rng), uncertain, rng)
         if len(certain):

@@ -16,7 +16,7 @@ from quakefuse.gp.arrays import Floats, Integers
 from quakefuse.gp.parallel import map_in_order
 
 from .inventory import UNKNOWN, Buildings, Inspections
-from .priors import Priors
+from .priors import INFERENCE, Priors
 
 _LONG_KM, _SHORT_KM = 5.0, 0.3
 
@@ -65,9 +65,11 @@ def learn_types(
             some = everywhere.take(rows)
             return some.with_features(mean=ndtri(chance[rows]) * np.sqrt(1 + kernel.diagonal(some)))
 
-        fit = gp.learn(gp.Field(kernel, "mean"), points(seen_rows[asked], kernel), answers)
+        seen = seen_rows[asked]
+        fit = gp.learn(gp.Field(kernel, "mean"), points(seen, kernel), answers, inference=INFERENCE)
         learned = fit.field.kernel
-        field = gp.Field(learned, "mean").condition(points(seen_rows[asked], learned), answers)
+        prior = gp.Field(learned, "mean")
+        field = prior.condition(points(seen, learned), answers, inference=INFERENCE)
         return TypeField(
             type=int(order[turn]) if order[turn] < len(buildings.typology.types) else UNKNOWN,
             certain=np.flatnonzero(chance == 1),

@@ -14,7 +14,7 @@ from .likelihoods import Likelihood
 from .parallel import chunks, map_in_order
 from .points import Points, as_points
 
-_PAIRS_PER_CHUNK = 60_000  # the temporaries of a chunk then stay in the processor's cache
+_PAIRS_PER_CHUNK = 250_000  # small enough for the cache, large enough that threads seldom wait
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .points import AllPairs, ListedPairs, Pairs, Points, as_points
+from .points import AllPairs, Pairs, Points, SelfPairs, as_points
 
 
 @dataclass(frozen=True)
@@ -127,8 +127,7 @@ class Kernel:
 
     def diagonal(self, points: Points) -> Floats:
         """The variances, (n,)."""
-        each = np.arange(len(points))
-        return self.evaluate(ListedPairs(points, each, each))
+        return self.evaluate(SelfPairs(points))
 
     def evaluate(self, pairs: Pairs) -> Floats:
         total = np.zeros(pairs.shape)

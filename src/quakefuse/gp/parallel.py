@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from typing import TypeVar
@@ -44,6 +44,14 @@ def map_in_order(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def run_together(tasks: Sequence[Callable[[int], _Result]], workers: int | None) -> list[_Result]:
+    """Run a few long tasks side by side. Each is told how many workers are its own."""
+    workers = workers or available_cores()
+    share = max(workers // max(len(tasks), 1), 1)
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(lambda task: task(share), tasks))
 
 
 def chunks(total: int, size: int) -> list[slice]:

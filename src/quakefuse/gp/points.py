@@ -90,26 +90,47 @@ class AllPairs(Pairs):
         return cdist(self._rows[on], self._columns[on])
 
 
-class ListedPairs(Pairs):
-    """Point `first[k]` with point `second[k]`, for index arrays of any one shape."""
+class SelfPairs(Pairs):
+    """Each point with itself."""
 
-    def __init__(self, points: Points, first: Integers, second: Integers) -> None:
-        super().__init__(first.shape)
-        self._points, self._first, self._second = points, first, second
+    def __init__(self, points: Points) -> None:
+        super().__init__((len(points),))
+        self._points = points
 
     def product(self, on: str) -> Floats:
-        values = self._points[on]
-        return (values[self._first] * values[self._second]).sum(axis=-1)
+        return np.einsum("ij,ij->i", self._points[on], self._points[on])
 
     def _measure(self, on: str) -> Floats:
-        values = np.ascontiguousarray(self._points[on])
-        return _distances(values, self._first.ravel(), self._second.ravel()).reshape(self.shape)
+        return np.zeros(self.shape)
+
+
+class GroupPairs(Pairs):
+    """The pairs within each row of `groups`, in the order of a strict lower triangle."""
+
+    def __init__(self, points: Points, groups: Integers) -> None:
+        size = groups.shape[1]
+        super().__init__((len(groups), size * (size - 1) // 2))
+        self._points, self._groups = points, groups
+
+    def product(self, on: str) -> Floats:
+        values = self._points[on][self._groups]
+        below, beside = np.tril_indices(self._groups.shape[1], -1)
+        return (values[:, below] * values[:, beside]).sum(axis=-1)
+
+    def _measure(self, on: str) -> Floats:
+        squares = np.zeros(self.shape)
+        for axis in self._points[on].T:
+            _add_squares(axis[self._groups], squares)
+        return np.sqrt(squares, out=squares)
 
 
 @compiled
-def _distances(values: Floats, first: Integers, second: Integers) -> Floats:
-    squares = np.zeros(len(first))
-    for axis in range(values.shape[1]):
-        for pair in range(len(first)):
-            squares[pair] += (values[first[pair], axis] - values[second[pair], axis]) ** 2
-    return np.sqrt(squares)
+def _add_squares(values: Floats, squares: Floats) -> None:
+    for group in range(len(values)):
+        own, total = values[group], squares[group]
+        entry = np.uint64(0)
+        for row in range(np.uint64(len(own))):
+            value = own[row]
+            for column in range(row):
+                total[entry + column] += (value - own[column]) ** 2
+            entry += row

@@ -5,9 +5,10 @@ import numpy as np
 from .arrays import Floats, Integers, Singles, compiled
 from .kernels import Kernel
 from .linalg import Cholesky
+from .normals import fill_with_normals
 from .ordering import Ordering
 from .parallel import chunks, map_in_order
-from .points import ListedPairs, Points
+from .points import GroupPairs, Points
 
 # White noise, as a share of the variance. A smooth kernel has no factor without it.
 _NUGGET = 1e-6
@@ -25,23 +26,22 @@ class VecchiaFactor:
         self._neighbours = ordering.neighbours
         self._weights = np.empty(ordering.neighbours.shape, dtype=np.float32)
         self._spread = np.empty(len(ordering.neighbours), dtype=np.float32)
-        below, beside = np.tril_indices(ordering.neighbours.shape[1] + 1, -1)
 
         def regress(rows: slice) -> None:
             own = ordering.head + np.arange(rows.start, rows.stop, dtype=np.int32)
             group = np.column_stack([ordering.neighbours[rows], own])
-            pairs = ListedPairs(sites, group.take(below, axis=1), group.take(beside, axis=1))
+            pairs = GroupPairs(sites, group)
             total = variance * (1 + _NUGGET)
             _regress(kernel.evaluate(pairs), total, self._weights[rows], self._spread[rows])
 
-        list(map_in_order(regress, chunks(len(self._spread), 256), workers))
+        list(map_in_order(regress, chunks(len(self._spread), 512), workers))
 
     def draw(self, head_normals: Floats, rng: np.random.Generator) -> Singles:
         """(sites, count), from the head's normals (head, count) and fresh ones for the tail."""
         head, count = head_normals.shape
         values = np.empty((head + len(self._spread), count), dtype=np.float32)
         values[:head] = self.head_root @ head_normals
-        rng.standard_normal(dtype=np.float32, out=values[head:])
+        fill_with_normals(values[head:], rng)
         _propagate(values, self._neighbours, self._weights, self._spread)
         return values
 

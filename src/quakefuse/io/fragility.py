@@ -69,7 +69,9 @@ def read_classes(table: Table, fragility: Fragility, *, optional: bool) -> Integ
 
 def fragility_frame(fragility: Fragility) -> pd.DataFrame:
     """The table that `read_fragility` reads."""
-    measures = [str(measure) for measure in fragility.measures]
-    columns = dict(zip(_COLUMNS, (fragility.classes, measures, fragility.beta), strict=True))
-    medians = dict(zip(fragility.limit_states, np.exp(fragility.ln_medians).T, strict=True))
-    return pd.DataFrame({**columns, **medians})
+    numbers = np.column_stack([fragility.beta, np.exp(fragility.ln_medians)])
+    table = pd.DataFrame(numbers, columns=["beta", *fragility.limit_states])
+    table = table.map(lambda number: float(f"{number:.9g}"))
+    table.insert(0, "imt", [str(measure) for measure in fragility.measures])
+    table.insert(0, "class", list(fragility.classes))
+    return table

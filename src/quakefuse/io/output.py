@@ -49,7 +49,7 @@ def write_folder(folder: Path, files: Mapping[str, Any], inputs: Collection[Path
 
 def _write(path: Path, content: Any) -> None:
     if isinstance(content, pd.DataFrame):
-        content.to_csv(path, index=False, float_format="%.12g", lineterminator="\n")
+        content.to_csv(path, index=False, lineterminator="\n")
     elif path.suffix == ".npz":
         np.savez_compressed(path, **content)
     elif path.suffix == ".json":

@@ -1,6 +1,6 @@
 """Each command's work as one function: read, condition, simulate; and what it returns."""
 
 from .damage import estimate_damage
-from .estimate import DamageEstimate
+from .estimate import FILES, DamageEstimate
 
-__all__ = ["DamageEstimate", "estimate_damage"]
+__all__ = ["FILES", "DamageEstimate", "estimate_damage"]

@@ -1,0 +1,52 @@
+"""Time and memory of the whole `damage` command on L'Aquila, with its kernels already compiled."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+
+import numpy as np
+
+from benchmarks.laquila import LAQUILA
+
+
+def yardstick():
+    """Seconds for ten calls that draw 56,410 by 100 normals on one core, best of three."""
+
+    def draw():
+        np.random.default_rng().standard_normal((56_410, 100))
+
+    return min(timeit.repeat(draw, number=10, repeat=3))
+
+
+def run(*arguments):
+    """Seconds and peak gigabytes of one command, in a process of its own."""
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "quakefuse", *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"This failed: {' '.join(command)}")
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - start, usage.ru_maxrss * bytes_per_unit / 1e9
+
+
+def main():
+    with tempfile.TemporaryDirectory() as out:
+        command = "damage", LAQUILA / "event.toml", "--out", out
+        run(*command)
+        ratios = []
+        for _ in range(5):
+            unit, (seconds, gigabytes) = yardstick(), run(*command)
+            ratios.append(seconds / unit)
+            print(
+                f"{seconds:5.1f} s = {ratios[-1]:4.1f} yardsticks of {unit:.2f} s, {gigabytes:.2f} GB"
+            )
+    print(f"Median: {statistics.median(ratios):.1f} yardsticks. Targets: 20 yardsticks and 2 GB.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,5 @@
+"""A fictitious city and its earthquake, all simulated."""
+
+from .files import write_demo
+
+__all__ = ["write_demo"]

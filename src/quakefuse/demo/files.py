@@ -1,0 +1,80 @@
+"""The demo's input files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from quakefuse.errors import InputError
+from quakefuse.evaluation import team_campaign
+from quakefuse.gp.parallel import one_blas_thread
+from quakefuse.io import write_folder
+
+from . import city, earthquake
+
+_DAYS, _TEAMS, _PER_TEAM = 3, 35, 5
+_FIRST_LINE = "# The quakefuse demo. The city, the earthquake and all the data are simulated."
+_EVENT = f"""{_FIRST_LINE}
+# truth.csv holds what a full survey would find. The estimate never reads it.
+
+[event]
+name = "Valmora (simulated)"
+time = 2030-05-14T04:12:00Z
+lon = {earthquake.EPICENTRE[0]}
+lat = {earthquake.EPICENTRE[1]}
+depth_km = {earthquake.DEPTH_KM}
+magnitude = {earthquake.MAGNITUDE}
+rake = {earthquake.RAKE}
+
+[shaking]
+model = "BindiEtAl2011"
+correlation = "JayaramBaker2009"
+stations = "stations.csv"
+
+[buildings]
+file = "buildings.csv"
+fragility = "fragility.csv"
+typology = "typology.csv"
+
+[evidence]
+inspections = "inspections.csv"
+"""
+
+
+def demo_files(seed: int = 0) -> dict[str, Any]:
+    rng = np.random.default_rng(seed)
+    buildings, stations = city.buildings(rng), earthquake.stations(rng)
+    with one_blas_thread():
+        shaking = earthquake.ln_shaking(pd.concat([stations, buildings]), rng)
+        types = earthquake.types(buildings, rng)
+    at_stations, at_buildings = np.split(shaking, [len(stations)], axis=1)
+    stations["PGA"], stations["SA(0.6)"] = np.exp(at_stations).round(5)
+    states = earthquake.states(buildings, types, at_buildings, rng)
+    truth = pd.DataFrame({"id": buildings.id, "type": np.take(city.TYPES, types), "damage": states})
+    plane = ["east_km", "north_km"]
+    seen = team_campaign(buildings[plane].to_numpy(), _DAYS * _TEAMS, _PER_TEAM, rng)
+    inspections = truth.iloc[seen].assign(
+        damage=np.take(["none", *city.LIMIT_STATES], states[seen]),
+        day=1 + np.arange(len(seen)) // (_TEAMS * _PER_TEAM),
+    )
+    return {
+        "buildings.csv": buildings.drop(columns=plane),
+        "stations.csv": stations.drop(columns=plane),
+        "fragility.csv": city.fragility(),
+        "typology.csv": city.typology(),
+        "inspections.csv": inspections,
+        "truth.csv": truth,
+        "event.toml": _EVENT,
+    }
+
+
+def write_demo(folder: Path) -> tuple[Path, list[int]]:
+    """Returns the event file, and the true number of buildings in each state."""
+    files, event = demo_files(), folder / "event.toml"
+    taken = [folder / name for name in files if (folder / name).exists()]
+    if taken and not (event.is_file() and event.read_bytes().startswith(_FIRST_LINE.encode())):
+        raise InputError(f"{taken[0]} is not the demo's, and would be replaced. Give a new folder.")
+    write_folder(folder, files)
+    totals = np.bincount(files["truth.csv"].damage, minlength=len(city.LIMIT_STATES) + 1)
+    return event, totals.tolist()
