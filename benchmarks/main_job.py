@@ -42,9 +42,8 @@ def main():
         for _ in range(5):
             unit, (seconds, gigabytes) = yardstick(), run(*command)
             ratios.append(seconds / unit)
-            print(
-                f"{seconds:5.1f} s = {ratios[-1]:4.1f} yardsticks of {unit:.2f} s, {gigabytes:.2f} GB"
-            )
+            speed = f"{seconds:5.1f} s = {ratios[-1]:4.1f} yardsticks of {unit:.2f} s"
+            print(f"{speed}, {gigabytes:.2f} GB")
     print(f"Median: {statistics.median(ratios):.1f} yardsticks. Targets: 20 yardsticks and 2 GB.")
 
 

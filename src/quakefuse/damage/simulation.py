@@ -5,7 +5,6 @@ Bodenmann et al. (2023), section 3.4.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -69,18 +68,14 @@ def _in_each_state(total: Integers, reached: Integers | Floats) -> Integers:
     return -np.diff(reached, prepend=first, append=0, axis=-1)
 
 
-def _sampler(field: gp.Field, points: gp.Points, workers: int) -> gp.Sampler:
-    return gp.Sampler(field, points, workers=workers)
-
-
 class _Block:
     """Draws one block of samples for the buildings that nobody has seen."""
 
     def __init__(self, posterior: Posterior, unseen: Integers, workers: int | None) -> None:
         self._posterior, self._unseen = posterior, unseen.astype(np.int32)
-        fields = [(posterior.fit.field, posterior.points)]
-        fields += [(each.field, each.points) for each in posterior.types if len(each.uncertain)]
-        self._sampler, *samplers = run_together([partial(_sampler, *f) for f in fields], workers)
+        tasks = [lambda own: gp.Sampler(posterior.fit.field, posterior.points, workers=own)]
+        tasks += [each.sampler for each in posterior.types if len(each.uncertain)]
+        self._sampler, *samplers = run_together(tasks, workers)
         self._turns = [
             _Turn(each, samplers.pop(0) if len(each.uncertain) else None, posterior.buildings)
             for each in posterior.types

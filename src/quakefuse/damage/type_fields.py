@@ -19,6 +19,7 @@ from .inventory import UNKNOWN, Buildings, Inspections
 from .priors import INFERENCE, Priors
 
 _LONG_KM, _SHORT_KM = 5.0, 0.3
+NEIGHBOURS = 20  # fewer than for shaking: a field is a small part of the doubt about one type
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,9 @@ class TypeField:
     field: gp.Field
     hyperparameters: dict[str, float]
     converged: bool
+
+    def sampler(self, workers: int) -> gp.Sampler:
+        return gp.Sampler(self.field, self.points, neighbours=NEIGHBOURS, workers=workers)
 
 
 def learn_types(

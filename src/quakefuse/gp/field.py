@@ -74,16 +74,18 @@ class Field:
     def mean(self, points: Points | ArrayLike, *, workers: int | None = 1) -> Floats:
         """(n,). Memory is linear in n."""
         points = as_points(points)
-        return self.mean_before_evidence(points) + self._reduce(
-            points, lambda cross: cross @ self.sites.weights, workers
+        return self.mean_before_evidence(points) + self._by_chunk(
+            points, lambda some, seen: self.kernel.times(some, seen, self.sites.weights), workers
         )
 
     def std(self, points: Points | ArrayLike, *, workers: int | None = 1) -> Floats:
         """(n,). Memory is linear in n."""
         points = as_points(points)
-        explained = self._reduce(
-            points, lambda cross: np.square(self.sites.factor.whiten(cross.T)).sum(axis=0), workers
-        )
+
+        def explain(some: Points, seen: Points) -> Floats:
+            return np.square(self.sites.factor.whiten(self.kernel(some, seen).T)).sum(axis=0)
+
+        explained = self._by_chunk(points, explain, workers)
         # On an exact observation, rounding can leave the difference just under zero.
         return np.sqrt(np.maximum(self.kernel.diagonal(points) - explained, 0.0))
 
@@ -109,15 +111,13 @@ class Field:
         mean = self.mean_before_evidence(points)
         return Sites.solve(mean, self.kernel(points, points), values, noise)
 
-    def _reduce(
-        self, points: Points, reduce: Callable[[Floats], Floats], workers: int | None
+    def _by_chunk(
+        self, points: Points, effect: Callable[[Points, Points], Floats], workers: int | None
     ) -> Floats:
-        """Reduce the prior covariance with the evidence to one number a point, chunk by chunk."""
+        """The `effect` of the evidence's points on each of `points`, a chunk at a time."""
         if self.evidence is None or not len(points):
             return np.zeros(len(points))
         seen = self.evidence.points
         parts = chunks(len(points), max(_PAIRS_PER_CHUNK // len(self.sites.values), 64))
-        reduced = map_in_order(
-            lambda rows: reduce(self.kernel(points.take(rows), seen)), parts, workers
-        )
-        return np.concatenate(list(reduced))
+        effects = map_in_order(lambda rows: effect(points.take(rows), seen), parts, workers)
+        return np.concatenate(list(effects))

@@ -6,14 +6,13 @@
 """
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
+from .arrays import Floats, compiled
 from .points import AllPairs, Pairs, Points, SelfPairs, as_points
 
 
@@ -61,48 +60,33 @@ class Linear:
 
 
 @dataclass(frozen=True)
-class Stationary(ABC):
-    """A correlation that falls with the distance h on one feature. `parameter` is its length."""
+class Stationary:
+    """exp(-(h / length)^power / power), for the distance h on one feature and a power of 1 or 2."""
 
     parameter: Parameter
+    """The length."""
     on: str
+    power: int
 
     def __post_init__(self) -> None:
         if not 0 < float(self.parameter) < math.inf:
             raise ValueError(f"A length must be finite and positive, not {self.parameter}.")
 
-    @abstractmethod
-    def evaluate(self, pairs: Pairs) -> Floats: ...
+    def add_logarithm(self, pairs: Pairs, total: Floats) -> None:
+        rate = float(self.parameter) ** -self.power / self.power
+        linear, square = (rate, 0.0) if self.power == 1 else (0.0, rate)
+        _subtract(total.reshape(-1), pairs.distance(self.on).reshape(-1), linear, square)
 
-    @abstractmethod
     def elasticity(self, pairs: Pairs) -> Floats:
         """∂ ln k / ∂ ln length."""
+        return (pairs.distance(self.on) * (1 / float(self.parameter))) ** self.power
 
 
-def _decay(exponent: Floats) -> Floats:
-    """exp(-exponent) in place, cut at 1e-35: underflow is slow, here and in all that follows."""
-    np.minimum(exponent, 80.0, out=exponent)
-    return np.exp(np.negative(exponent, out=exponent), out=exponent)
-
-
-class Exponential(Stationary):
-    """exp(-h / length)."""
-
-    def evaluate(self, pairs: Pairs) -> Floats:
-        return _decay(self.elasticity(pairs))
-
-    def elasticity(self, pairs: Pairs) -> Floats:
-        return pairs.distance(self.on) * (1 / float(self.parameter))
-
-
-class SquaredExponential(Stationary):
-    """exp(-h² / 2 length²)."""
-
-    def evaluate(self, pairs: Pairs) -> Floats:
-        return _decay(np.square(pairs.distance(self.on) * (0.5**0.5 / float(self.parameter))))
-
-    def elasticity(self, pairs: Pairs) -> Floats:
-        return np.square(pairs.distance(self.on) * (1 / float(self.parameter)))
+@compiled
+def _subtract(total: Floats, distance: Floats, linear: float, square: float) -> None:
+    """Cut at e⁻⁸⁰: underflow is slow, in the exponential and in all that follows."""
+    for pair in range(len(total)):
+        total[pair] = max(total[pair] - (linear + square * distance[pair]) * distance[pair], -80.0)
 
 
 Factor = Scale | Linear | Stationary
@@ -124,6 +108,17 @@ class Kernel:
     def __call__(self, rows: Points | ArrayLike, columns: Points | ArrayLike) -> Floats:
         """The covariance matrix, (len(rows), len(columns))."""
         return self.evaluate(AllPairs(as_points(rows), as_points(columns)))
+
+    def times(self, rows: Points, columns: Points, vector: Floats) -> Floats:
+        """`self(rows, columns) @ vector`, with no matrix for the linear factors."""
+        pairs, total = AllPairs(rows, columns), np.zeros(len(rows))
+        for term in self.terms:
+            features = [factor.on for factor in term if isinstance(factor, Linear)]
+            rest = _evaluate_term(tuple(f for f in term if not isinstance(f, Linear)), pairs)
+            right = amplitudes(columns, features) * vector[:, None]
+            summed = rest @ right if isinstance(rest, np.ndarray) else rest * right.sum(axis=0)
+            total += (amplitudes(rows, features) * summed).sum(axis=1)
+        return total
 
     def diagonal(self, points: Points) -> Floats:
         """The variances, (n,)."""
@@ -176,12 +171,26 @@ def _learned(factor: Factor) -> Learned | None:
 
 def _evaluate_term(term: Term, pairs: Pairs) -> Floats | float:
     product: Floats | float = math.prod(f.evaluate(pairs) for f in term if isinstance(f, Scale))
+    if product and (stationary := [factor for factor in term if isinstance(factor, Stationary)]):
+        logarithm = np.full(pairs.shape, math.log(product))
+        for each in stationary:
+            each.add_logarithm(pairs, logarithm)
+        product = np.exp(logarithm, out=logarithm)
     for factor in term:
-        if not isinstance(factor, Scale):
+        if isinstance(factor, Linear):
             values = factor.evaluate(pairs)
             values *= product
             product = values
     return product
+
+
+def amplitudes(points: Points, features: Sequence[str]) -> Floats:
+    """(n, r), whose inner products are the product of the linear kernels on `features`."""
+    columns = points[features[0]] if features else np.ones((len(points), 1))
+    for name in features[1:]:
+        width = columns.shape[1] * points[name].shape[1]
+        columns = (columns[:, :, None] * points[name][:, None, :]).reshape(len(points), width)
+    return columns
 
 
 def constant(sigma: Parameter) -> Kernel:
@@ -196,11 +205,11 @@ def linear(on: str, *, sigma: Parameter = 1.0) -> Kernel:
 
 def exponential(length: Parameter, *, sigma: Parameter = 1.0, on: str = "position") -> Kernel:
     """σ² exp(-h / length): a rough field."""
-    return Kernel(((Scale(sigma), Exponential(length, on)),))
+    return Kernel(((Scale(sigma), Stationary(length, on, 1)),))
 
 
 def squared_exponential(
     length: Parameter, *, sigma: Parameter = 1.0, on: str = "position"
 ) -> Kernel:
     """σ² exp(-h² / 2 length²): a smooth field."""
-    return Kernel(((Scale(sigma), SquaredExponential(length, on)),))
+    return Kernel(((Scale(sigma), Stationary(length, on, 2)),))

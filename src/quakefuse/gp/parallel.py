@@ -50,8 +50,7 @@ def run_together(tasks: Sequence[Callable[[int], _Result]], workers: int | None)
     """Run a few long tasks side by side. Each is told how many workers are its own."""
     workers = workers or available_cores()
     share = max(workers // max(len(tasks), 1), 1)
-    with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(lambda task: task(share), tasks))
+    return list(map_in_order(lambda task: task(share), tasks, workers))
 
 
 def chunks(total: int, size: int) -> list[slice]:

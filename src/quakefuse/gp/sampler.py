@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, Integers, Singles, compiled
 from .field import Field
-from .kernels import Kernel, Linear, Scale, Stationary
+from .kernels import Kernel, Linear, Scale, Stationary, amplitudes
 from .linalg import Cholesky
 from .ordering import order_sites
 from .parallel import map_in_order, one_blas_thread, seeded_blocks
@@ -115,15 +115,6 @@ def _separate(kernel: Kernel) -> tuple[dict[_Features, float], dict[_Features, K
     return sigmas, kernels
 
 
-def _amplitudes(points: Points, features: _Features) -> Floats:
-    """(n, r), whose inner products are the product of the linear kernels on `features`."""
-    columns = points[features[0]] if features else np.ones((len(points), 1))
-    for name in features[1:]:
-        width = columns.shape[1] * points[name].shape[1]
-        columns = (columns[:, :, None] * points[name][:, None, :]).reshape(len(points), width)
-    return columns
-
-
 class _Basis:
     """Known functions with Gaussian weights."""
 
@@ -131,9 +122,9 @@ class _Basis:
         self, features: _Features, sigma: float, seen: Points, points: Points, solved: Floats
     ) -> None:
         self.features, self._sigma = features, sigma
-        self.at_evidence = sigma * _amplitudes(seen, features)
+        self.at_evidence = sigma * amplitudes(seen, features)
         self._mean_weights = sigma * (solved @ self.at_evidence)[:, None]
-        functions = _amplitudes(points, features)
+        functions = amplitudes(points, features)
         self._used = np.flatnonzero(functions.any(axis=0))
         self._functions = functions.T[self._used].astype(np.float32)
 
@@ -180,7 +171,7 @@ def _layers(
     layers = []
     for features, kernel in kernels.items():
         root = VecchiaFactor(kernel, every.take(ordering.rows), ordering, workers)
-        columns = _amplitudes(seen, features).T, _amplitudes(points, features).T
+        columns = amplitudes(seen, features).T, amplitudes(points, features).T
         for when_seen, amplitude in zip(*columns, strict=True):
             at_evidence = when_seen[:, None] * root.head_root[seen_site]
             layers.append(_Layer(root, site, amplitude.astype(np.float32), at_evidence))
