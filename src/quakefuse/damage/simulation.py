@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from quakefuse import gp
 from quakefuse.gp.arrays import Floats, Integers
 from quakefuse.gp.parallel import map_in_order, run_together, seeded_blocks
 
-from .counting import take, tally
+from .counting import Demand, take, tally
 from .inventory import Buildings
 from .model import Posterior
 from .type_fields import TypeField
@@ -50,7 +51,7 @@ def simulate(
     blocks = seeded_blocks(samples, size, seed)
     parts, expected = [], np.zeros((len(buildings), states - 1))
     for reached, block_expected in map_in_order(lambda block: draw(*block), blocks, workers):
-        parts.append(reached.transpose(1, 0, 2))
+        parts.append(reached.transpose(2, 0, 1))
         expected += block_expected
         progress(len(parts) / len(blocks))
 
@@ -86,18 +87,19 @@ class _Block:
         buildings, curves = self._posterior.buildings, self._posterior.curves
         parameters, evidence_shift = self._posterior.fit.draw_parameters(rng, count)
         latent = self._sampler.draw(rng, count, evidence_shift=evidence_shift)
-        thresholds = curves.thresholds(parameters).transpose(1, 0, 2).copy()
+        thresholds = curves.thresholds(parameters).transpose(1, 2, 0).copy()
         if "shift" in latent.weights:
-            thresholds -= latent.weights["shift"][:, :, None]
+            thresholds -= latent.weights["shift"][:, None, :]
         precision = (1 / curves.dispersion(parameters)).T.copy()
-        conditions = latent.values, thresholds, precision, buildings.region
+        uniforms = rng.random(latent.values.shape, np.float32)
+        demand = Demand(latent.values, thresholds, precision, uniforms)
 
         reached = np.zeros((len(buildings.regions), *thresholds.shape[1:]), dtype=np.int64)
-        expected = np.zeros((len(buildings), thresholds.shape[2]))
-        pool = np.repeat(self._unseen[:, None], count, axis=1)
+        expected = np.zeros((len(buildings), thresholds.shape[1]))
+        pool, single = np.repeat(self._unseen[:, None], count, axis=1), self._unseen <= 1
         for turn in self._turns:
-            for standing, rows, classes in turn.draw(pool, rng):
-                tally(standing, rows, classes, *conditions, rng, reached, expected)
+            for group in turn.draw(pool, single, rng):
+                tally(*group, demand, buildings.region, single, rng, reached, expected)
         return reached, expected
 
 
@@ -116,22 +118,19 @@ class _Turn:
         self._classes = np.take_along_axis(typology.option_classes, order, axis=1)
 
     def draw(
-        self, pool: Integers, rng: np.random.Generator
+        self, pool: Integers, single: NDArray[np.bool_], rng: np.random.Generator
     ) -> Iterator[tuple[Integers, Integers, Integers]]:
         """Buildings (rows, samples) of one class a row, those rows, and the classes."""
         uncertain, certain = self._field.uncertain, self._field.certain
+        groups = [(pool[certain], certain)]
+        pool[certain] = 0
         if self._sampler is not None:
             probits = self._sampler.draw(rng, pool.shape[1]).values
-            yield from self._by_class(take(pool, uncertain, probits, rng), uncertain, rng)
-        if len(certain):
-            rest, pool[certain] = pool[certain], 0
-            yield from self._by_class(rest, certain, rng)
-
-    def _by_class(
-        self, pool: Integers, rows: Integers, rng: np.random.Generator
-    ) -> Iterator[tuple[Integers, Integers, Integers]]:
-        profile, each = self._buildings.profile[rows], np.arange(len(rows))
-        for option in range(self._classes.shape[1] - 1):
-            probits = np.repeat(self._probits[profile, option, None], pool.shape[1], axis=1)
-            yield take(pool, each, probits, rng), rows, self._classes[profile, option]
-        yield pool, rows, self._classes[profile, -1]
+            groups.append((take(pool, uncertain, probits, single, rng), uncertain))
+        for chosen, rows in groups:
+            profile, each = self._buildings.profile[rows], np.arange(len(rows))
+            for option in range(self._classes.shape[1] - 1):
+                probits = np.repeat(self._probits[profile, option, None], pool.shape[1], axis=1)
+                taken = take(chosen, each, probits, single[rows], rng)
+                yield taken, rows, self._classes[profile, option]
+            yield chosen, rows, self._classes[profile, -1]

@@ -1,5 +1,6 @@
 """The order in which sites are drawn, and the earlier sites on which each one depends."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,8 +53,8 @@ def _coarse_to_fine(coordinates: Floats, fixed: Integers) -> Integers:
         if not len(waiting):
             break
         cell = (offsets / width).astype(np.int64) @ mixers  # a hash; overflow does no harm
-        cells, firsts = np.unique(cell[waiting], return_index=True)
-        chosen = np.sort(firsts[~np.isin(cells, cell[order])])
+        firsts = np.unique(cell[np.append(order, waiting)], return_index=True)[1] - len(order)
+        chosen = np.sort(firsts[firsts >= 0])
         order, waiting = np.append(order, waiting[chosen]), np.delete(waiting, chosen)
         width /= 2
     return np.append(order, waiting)
@@ -68,11 +69,20 @@ def _neighbours(
     """
 
     def search(batch: slice) -> Integers:
-        near = _nearest_earlier(coordinates, batch, count - count // 5)
-        level = coordinates[fixed : fixed + max((batch.start - fixed) // 4, count)]
-        wide = fixed + _query(KDTree(level), coordinates[batch], count)
-        fresh = ~(wide[:, :, None] == near[:, None, :]).any(axis=2)
-        return np.hstack([near, _first(wide, fresh, count - near.shape[1])]).astype(np.int32)
+        own, coarse = coordinates[batch], count // 5
+        near = _nearest(
+            coordinates[: batch.stop],
+            own,
+            count - coarse,
+            lambda found, rows: found < batch.start + rows[:, None],
+        )
+        wide = fixed + _nearest(
+            coordinates[fixed : fixed + max((batch.start - fixed) // 4, count)],
+            own,
+            coarse,
+            lambda found, rows: ~(fixed + found[:, :, None] == near[rows, None, :]).any(axis=2),
+        )
+        return np.hstack([near, wide]).astype(np.int32)
 
     # Batches grow slowly, so that most sites in a batch's tree come before any site of the batch.
     batches, start = [], head
@@ -83,23 +93,22 @@ def _neighbours(
     return np.vstack([np.empty((0, count), np.int32), *map_in_order(search, batches, workers)])
 
 
-def _nearest_earlier(coordinates: Floats, batch: slice, count: int) -> Integers:
-    tree = KDTree(coordinates[: batch.stop], balanced_tree=False)
-    found = np.empty((batch.stop - batch.start, count), dtype=np.int64)
-    sites, asked = np.arange(batch.start, batch.stop), count + count // 2
-    while len(sites):
-        near = _query(tree, coordinates[sites], min(asked, batch.stop))
-        earlier = near < sites[:, None]
-        done = earlier.sum(axis=1) >= count
-        found[sites[done] - batch.start] = _first(near[done], earlier[done], count)
-        sites, asked = sites[~done], 2 * asked
-    return found
-
-
-def _query(tree: KDTree, coordinates: Floats, count: int) -> Integers:
-    return np.reshape(tree.query(coordinates, k=count)[1], (len(coordinates), count))
-
-
-def _first(values: Integers, allowed: NDArray[np.bool_], count: int) -> Integers:
-    """The first `count` allowed values of each row."""
-    return values[allowed & (allowed.cumsum(axis=1) <= count)].reshape(len(values), count)
+def _nearest(
+    candidates: Floats,
+    sites: Floats,
+    count: int,
+    allow: Callable[[Integers, Integers], NDArray[np.bool_]],
+) -> Integers:
+    """Each site's `count` nearest candidates that `allow(candidates, rows of sites)` admits."""
+    tree = KDTree(candidates, balanced_tree=False)
+    nearest = np.empty((len(sites), count), dtype=np.int64)
+    rows, asked = np.arange(len(sites)), count + 9
+    while len(rows):
+        found = np.reshape(tree.query(sites[rows], k=min(asked, tree.n))[1], (len(rows), -1))
+        allowed = allow(found, rows)
+        rank = allowed.cumsum(axis=1)
+        done = rank[:, -1] >= count
+        chosen = found[allowed & (rank <= count) & done[:, None]]
+        nearest[rows[done]] = chosen.reshape(done.sum(), count)
+        rows, asked = rows[~done], 2 * asked
+    return nearest
