@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.town import Town
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
@@ -17,6 +19,11 @@ def data():
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop("needs the real data in ../shared/data")
     return DATA
+
+
+@pytest.fixture
+def town(tmp_path):
+    return Town(tmp_path / "town")
 
 
 @pytest.hookimpl(wrapper=True)

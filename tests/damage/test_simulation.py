@@ -1,0 +1,129 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import norm
+
+from quakefuse import gp
+from quakefuse.damage import Priors, Typology, simulate
+from quakefuse.damage.counting import Demand, take, tally
+from tests.damage.cases import (
+    FRAGILITY,
+    MEDIANS,
+    buildings,
+    inspections,
+    only,
+    posterior,
+    typology,
+)
+
+
+def by_hand(pga=0.25, sigma=0.0):
+    """(classes, states)."""
+    reached = norm.cdf(np.log(pga / MEDIANS) / np.hypot(FRAGILITY.beta, sigma)[:, None])
+    return -np.diff(reached, prepend=1, append=0)
+
+
+@pytest.mark.parametrize("number", [1, 2, 18])
+@pytest.mark.parametrize("shares", [(1, 0, 0), (0.2, 0.5, 0.3), (0, 0.1, 0.9)])
+def test_with_fixed_shaking_a_row_is_multinomial(number, shares):
+    town = buildings([0.0], number=number, kinds=typology(shares))
+    found = simulate(posterior(town, only()), samples=20_000, seed=0)
+    counts, chances = found.counts[:, 0], np.array(shares) @ by_hand()
+    assert counts.dtype == np.int64
+    assert (counts.sum(axis=1) == number).all()
+    assert counts.mean(axis=0) == pytest.approx(number * chances, abs=0.012 * number**0.5)
+    covariance = number * (np.diag(chances) - np.outer(chances, chances))
+    assert np.cov(counts.T) == pytest.approx(covariance, abs=0.01 * number)
+    assert found.probabilities[0] == pytest.approx(chances, abs=0.006)
+
+
+def test_a_known_class_under_fixed_shaking_has_exactly_its_curves_probabilities():
+    town = buildings([0.0, 1.0, 2.0], profile=np.arange(3))
+    found = simulate(posterior(town, only()), samples=3, seed=0)
+    assert found.probabilities == pytest.approx(by_hand(), abs=1e-6)
+
+
+def test_one_type_may_stand_for_several_classes():
+    kinds = Typology(
+        ("x", "y"), np.array([[1, 0, 1]]), np.array([[0, 1, 2]]), np.array([[0.1, 0.3, 0.6]])
+    )
+    town = buildings([0.0, 50.0], number=np.array([1, 30]), kinds=kinds)
+    found = simulate(posterior(town, only(type_short=0.8)), samples=20_000, seed=0)
+    assert found.probabilities == pytest.approx(
+        np.tile(kinds.shares @ by_hand(), (2, 1)), abs=0.006
+    )
+
+
+def test_uncertain_shaking_widens_the_curves_and_ties_neighbours_together():
+    model = posterior(buildings([0.0, 0.0, 300.0], number=500), only(), kernel=gp.exponential(3.0))
+    found = simulate(model, samples=20_000, seed=0)
+    assert found.probabilities == pytest.approx(np.tile(by_hand(sigma=1.0)[0], (3, 1)), abs=0.01)
+    correlation = np.corrcoef(found.counts[:, :, 3].T)
+    assert correlation[0, 1] > 0.99
+    assert abs(correlation[0, 2]) < 0.03
+
+
+def test_two_states_need_no_gaps():
+    fragility = replace(FRAGILITY, limit_states=("D1",), ln_medians=np.log(MEDIANS[:, :1]))
+    town = buildings(np.arange(40.0) / 10)
+    before, after = (
+        simulate(posterior(town, Priors(), seen, fragility=fragility), samples=500, seed=0)
+        for seen in (None, inspections(np.arange(0, 40, 2), 0))
+    )
+    assert after.counts.shape == (500, 40, 2)
+    assert after.probabilities[1::2, 1].max() < 0.3 < 0.7 < before.probabilities[:, 1].min()
+
+
+def test_inspected_buildings_are_held_at_their_state():
+    town = buildings([0.0, 0.1, 0.2], number=np.array([1, 3, 2]))
+    seen = inspections([0, 1, 2, 2], [3, 0, 1, 2])
+    found = simulate(posterior(town, Priors(), seen), samples=200, seed=0)
+    assert (found.counts[:, 0] == [0, 0, 0, 1]).all()
+    assert (found.counts[:, 2] == [0, 1, 1, 0]).all()
+    assert found.counts[:, 1, 0].min() == 1
+    assert found.inspected.tolist() == [1, 1, 2]
+    assert found.probabilities[[0, 2]].tolist() == [[0, 0, 0, 1], [0, 0.5, 0.5, 0]]
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10_000), st.floats(-12, 6), st.integers(1, 70))
+def test_no_building_is_ever_lost_or_made(seed, ln_pga, samples):
+    rng = np.random.default_rng(seed)
+    shares = rng.dirichlet([0.05, 0.3, 1.0], 3)
+    number = rng.choice([1, 2, 1000], 9)
+    kinds = typology(*shares)
+    town = buildings(rng.uniform(0, 2, 9), number=number, kinds=kinds, profile=np.arange(9) % 3)
+    seen = inspections([0, 4], rng.integers(0, 4, 2), rng.integers(-1, 3, 2))
+    model = posterior(town, Priors(), seen, pga=np.exp(ln_pga), kernel=gp.constant(0.7))
+    found = simulate(model, samples=samples, seed=seed)
+    assert found.counts.min() >= 0
+    assert (found.counts.sum(axis=2) == number).all()
+    assert found.probabilities.min() >= 0
+    assert found.probabilities.sum(axis=1) == pytest.approx(1, abs=1e-9)
+
+
+def test_the_compiled_tally_equals_its_plain_twin():
+    rng = np.random.default_rng(0)
+    latent, uniforms = rng.normal(0, 3, (30, 20)).astype("f4"), rng.random((30, 20), "f4")
+    thresholds, precision = np.sort(rng.normal(size=(2, 3, 20)), axis=1), rng.uniform(1, 2, (2, 20))
+    rows, classes, region = np.arange(0, 30, 2), rng.integers(0, 2, 15), np.arange(30) % 3
+    standing = rng.integers(0, 2, (15, 20), dtype=np.int32)
+    reached, expected = np.zeros((3, 3, 20), np.int64), np.zeros((30, 3))
+    demand, single = Demand(latent, thresholds, precision, uniforms), np.ones(30, bool)
+    tally(standing, rows, classes, demand, region, single, rng, reached, expected)
+
+    chance = norm.cdf((latent[rows, None] - thresholds[classes]) * precision[classes, None])
+    fell = standing[:, None] * (uniforms[rows, None] < chance)
+    assert (reached == [fell[region[rows] == each].sum(axis=0) for each in range(3)]).all()
+    assert expected[rows] == pytest.approx((standing[:, None] * chance).sum(axis=2), abs=4e-6)
+
+
+def test_the_compiled_take_equals_its_plain_twin():
+    probits = np.random.default_rng(0).normal(size=(5, 40)).astype("f4")
+    pool, rows = np.ones((8, 40), np.int32), np.arange(3, 8)
+    taken = take(pool, rows, probits, np.ones(8, bool), np.random.default_rng(1))
+    assert (taken == (np.random.default_rng(1).random((5, 40), "f4") < norm.cdf(probits))).all()
+    assert (pool == np.vstack([np.ones((3, 40)), 1 - taken])).all()
