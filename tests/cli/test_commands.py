@@ -1,0 +1,85 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from quakefuse.cli import app
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_the_same_seed_gives_the_same_files_in_any_process(town, tmp_path):
+    run("damage", town.event, "--out", tmp_path / "a", "--seed", 7, "--workers", 3)
+    command = [sys.executable, "-m", "quakefuse", "damage", "event.toml", "--out", "../b"]
+    subprocess.run([*command, "--seed", "7", "--workers", "1"], cwd=town.folder, check=True)
+    run("damage", town.event, "--out", tmp_path / "c", "--seed", 8)
+    assert len(files(tmp_path / "a")) == 6
+    assert files(tmp_path / "a") == files(tmp_path / "b")
+    assert files(tmp_path / "a")["samples.npz"] != files(tmp_path / "c")["samples.npz"]
+
+
+def test_the_closing_tables_give_totals_and_regions_as_they_are_named(town, tmp_path):
+    town.edit("buildings.csv", "Città,18", "[/red] :x:,18").edit("buildings.csv", ",850,", ",,")
+    result = run("damage", town.event, "--out", tmp_path, "--until-day", 1)
+    totals = pd.read_csv(tmp_path / "totals.csv")
+    assert "Smallville: 22 buildings, 2 stations, 1 inspection\n" in result.stdout
+    assert f"D2 {totals['mean'][2]:.0f} {totals.p05[2] // 1:.0f} to" in " ".join(
+        result.stdout.split()
+    )
+    assert result.stdout.index("[/red] :x:") < result.stdout.index("066049")
+    assert result.stderr.count("Warning: buildings.csv: no Vs30") == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("buildings.csv", ",lon,", ",x,", 'buildings.csv, line 1: no column "lon"'),
+        ("inspections.csv", "b3,B", "b9,B", 'inspections.csv, line 3, column "id"'),
+        ("typology.csv", "B-L", "Z", 'typology.csv, line 3, column "class"'),
+        ("inspections.csv", "A,2", "A,D7", 'inspections.csv, line 2, column "damage"'),
+        ("stations.csv", "0.21", "abc", 'stations.csv, line 2, column "PGA"'),
+        ("stations.csv", "0.21\nS2,13.6,42.4,700,0.05", "21\nS2,13.6,42.4,700,5", "stations.csv"),
+    ],
+)
+def test_bad_input_exits_2_and_leaves_earlier_results(town, tmp_path, name, old, new, message):
+    assert run("damage", town.event, "--out", tmp_path / "out").exit_code == 0
+    earlier = files(tmp_path / "out")
+    result = run("damage", town.edit(name, old, new).event, "--out", tmp_path / "out")
+    assert result.exit_code == 2
+    assert result.stderr.startswith(f"Error: {message}")
+    assert result.stderr.count("\n") == 1
+    assert files(tmp_path / "out") == earlier
+
+
+@pytest.mark.parametrize(("out", "message"), [(".", "is an input"), ("event.toml/x", "is a file")])
+def test_results_never_replace_an_input(town, out, message):
+    earlier = files(town.folder)
+    result = run("damage", town.event, "--out", town.folder / out)
+    assert (result.exit_code, files(town.folder)) == (2, earlier)
+    assert message in result.stderr
+
+
+def test_the_inspections_flag_is_relative_to_the_working_folder(town, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "inspections.csv").write_text("id,damage\nb5,2\n")
+    run("damage", "town/event.toml", "--inspections", "inspections.csv")
+    assert pd.read_csv("out/buildings.csv").inspected.tolist() == [0, 0, 0, 0, 1]
+
+
+def test_a_terminal_gets_a_progress_bar(town, tmp_path, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    assert "━" in run("damage", town.event, "--out", tmp_path).stderr
+
+
+def test_help_does_not_load_the_numerical_libraries():
+    code = "import sys, quakefuse.cli; print({'numpy', 'pandas', 'numba'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,32 @@
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from quakefuse import InputError, estimate_damage, read_event
+from quakefuse.cli import app
+from quakefuse.demo import write_demo
+from quakefuse.evaluation import cjpe, coverage
+
+
+def test_the_demos_inspections_correct_a_prior_that_is_wrong(tmp_path):
+    result = CliRunner().invoke(app, ["demo", str(tmp_path)], catch_exceptions=False)
+    assert "(simulated): 30,000 buildings, 14 stations, 525 inspections" in result.stdout
+    assert "Warning" not in result.stderr
+    survey = pd.read_csv(tmp_path / "truth.csv").merge(pd.read_csv(tmp_path / "buildings.csv"))
+    with np.load(tmp_path / "out/samples.npz") as samples:
+        counts = samples["counts"]
+        truth = pd.crosstab(survey.region, survey.damage).loc[samples["regions"]].to_numpy()
+    prior = estimate_damage(read_event(tmp_path / "event.toml", until_day=0), samples=200)
+    assert cjpe(counts, truth) < 0.6 * cjpe(prior.counts, truth)
+    assert coverage(counts, truth) > 0.75
+
+    inputs = (tmp_path / "inspections.csv").read_bytes()
+    write_demo(tmp_path)
+    assert (tmp_path / "inspections.csv").read_bytes() == inputs
+
+
+def test_the_demo_does_not_overwrite_a_real_event(town):
+    with pytest.raises(InputError, match="is not the demo's"):
+        write_demo(town.folder)
+    assert "Smallville" in town.event.read_text()

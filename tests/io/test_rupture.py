@@ -1,0 +1,101 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from quakefuse import InputError, read_event
+from quakefuse.geo import Rupture
+from quakefuse.io.rupture import read_rupture
+from quakefuse.io.sources import Sources
+from quakefuse.shaking import condition_on_records
+
+RING = [[13.3, 42.3, 1], [13.5, 42.3, 1], [13.5, 42.2, 9], [13.3, 42.2, 9], [13.3, 42.3, 1]]
+
+
+def with_rupture(town, ring=RING, keys="", **metadata):
+    geometry = {"type": "MultiPolygon", "coordinates": [[ring]]}
+    town.write("r.json", json.dumps({"metadata": metadata, "features": [{"geometry": geometry}]}))
+    rest = town.event.read_text().partition("[shaking]")
+    town.write("event.toml", f'[event]\nrupture = "r.json"\n{keys}\n{rest[1]}{rest[2]}')
+    return read_event(town.event).shaking.rupture
+
+
+@pytest.mark.parametrize(
+    ("metadata", "keys", "expected"),
+    [
+        ({"mech": "ALL", "rake": 0.0}, "", (6.2, None)),
+        ({"mech": "SS", "rake": 0.0}, "", (6.2, 0)),
+        ({"mech": "RS", "rake": 0.0}, "", (6.2, 90)),
+        ({"mech": "ALL", "rake": 270}, "", (6.2, -90)),
+        ({"mech": "NM"}, "magnitude = 6\nrake = 0", (6, 0)),
+    ],
+)
+def test_the_event_file_overrides_the_rupture_file(town, metadata, keys, expected):
+    rupture = with_rupture(town, keys=keys, mag=6.2, **metadata)
+    assert (rupture.magnitude, rupture.rake) == expected
+    assert rupture.joyner_boore_km(13.4, 42.25) == 0
+
+
+@pytest.mark.parametrize(
+    ("ring", "magnitude", "message"),
+    [
+        (RING[:-1], 6, "ring 1: its 4 vertices are not a fault"),
+        ([vertex[:2] for vertex in RING], 6, "is not a ShakeMap rupture"),
+        ([[*vertex[:2], 9000] for vertex in RING], 6, "then depth in km"),
+        (RING, "big", 'metadata, key "magnitude"'),
+    ],
+)
+def test_a_bad_rupture_file_is_refused(town, ring, magnitude, message):
+    with pytest.raises(InputError, match=rf"^r\.json.*{message}"):
+        with_rupture(town, ring, mag=magnitude)
+
+
+@pytest.mark.parametrize(
+    ("name", "magnitude", "quadrilaterals"),
+    [
+        ("quad_laquila2009", 6.3, 1),
+        ("multi_izmit1999", 7.4, 9),
+        ("multi_kahramanmaras2023", 7.8, 17),
+        ("edge_cascadia", None, 18),
+        ("point_nested", 7.4, 0),
+        ("point_laquila_aftershock", 5.5, 0),
+    ],
+)
+def test_real_rupture_files_are_read(data, name, magnitude, quadrilaterals):
+    facts, corners = read_rupture(Sources().open("rupture", data / f"formats/rupture/{name}.json"))
+    assert facts.get("magnitude") == magnitude
+    if quadrilaterals:
+        assert corners.shape == (quadrilaterals, 4, 3)
+        assert (corners[:, :2, 2] < corners[:, :1:-1, 2]).all()
+    else:
+        assert corners is None
+        assert (facts["lat"], facts["depth_km"]) in [(40.72933, 20), (42.275, 15.1)]
+
+
+def test_distances_to_real_ruptures_match_the_reference(data):
+    table = pd.read_csv(data / "reference/rupture_distances.csv")
+    assert len(table) == 90
+    for name, rows in table.groupby("rupture"):
+        _, corners = read_rupture(Sources().open("rupture", data / "formats/rupture" / name))
+        found = Rupture(7.0, None, None, corners).joyner_boore_km(rows.lon, rows.lat)
+        assert found == pytest.approx(rows.rjb.to_numpy(), abs=0.4)
+
+
+def test_conditioned_shaking_at_laquila_matches_the_reference(data):
+    folder, notes = data / "laquila", []
+    tables = {key: folder / f"{key}.csv" for key in ("fragility", "typology")}
+    event = read_event(
+        {
+            "event": {"rupture": folder / "rupture.json", "magnitude": 6.1, "rake": -90},
+            "shaking": {"model": "BindiEtAl2011", "stations": folder / "stations.csv"},
+            "buildings": {"file": folder / "buildings.csv", **tables},
+        }
+    )
+    field = condition_on_records(event.shaking, event.records, notes.append)
+    expected = pd.read_csv(data / "reference/laquila_conditioned_pga.csv", dtype={"id": str})
+    sites = event.buildings.sites
+    points = event.shaking.points(sites.take(pd.Index(sites.ids).get_indexer(expected.id)))
+    assert (len(field.evidence.values), notes) == (64, [])
+    assert np.abs(field.mean(points) - expected.ln_median).max() < 0.01
+    assert np.abs(field.std(points) - expected.ln_sigma).max() < 1e-4
