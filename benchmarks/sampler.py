@@ -5,6 +5,7 @@ from unittest.mock import patch
 import numpy as np
 
 from quakefuse import gp
+from quakefuse.damage.type_fields import NEIGHBOURS
 
 KERNELS = {
     "shaking": gp.constant(0.4) + gp.linear("phi") * gp.exponential(3.8),
@@ -74,6 +75,7 @@ def deviation_errors(kernel, **options):
 
 if __name__ == "__main__":
     print("Error of the standard deviation: median site, worst site, worst regional sum")
-    for name, kernel in KERNELS.items():
-        sites, sums = deviation_errors(kernel)
-        print(f"{name:8} {np.median(sites):7.2%} {sites.max():7.2%} {sums.max():7.2%}")
+    for name, neighbours in [*((name, 30) for name in KERNELS), ("type", NEIGHBOURS)]:
+        sites, sums = deviation_errors(KERNELS[name], neighbours=neighbours)
+        errors = f"{np.median(sites):7.2%} {sites.max():7.2%} {sums.max():7.2%}"
+        print(f"{name:8} {neighbours} neighbours {errors}")

@@ -49,6 +49,7 @@ BAD = {
         ("0.4", "40", "line 3", "from 0 to 1"),
     ],
     "stations.csv": [
+        ("S2,", "Total,", "line 3", "a spreadsheet's summary"),
         ("PGA", "PGV", "line 1", 'no column "PGA"'),
         ("0.05", "0", 'line 3, column "PGA"', "above 0"),
         ("0.05", "0.05g", "line 3", "is not a number"),

@@ -13,7 +13,7 @@ from quakefuse.gp.arrays import Floats, Integers
 from .delimited import read_table
 from .fragility import NO_DAMAGE
 from .sources import Source
-from .table import Table, index_of
+from .table import Table, index_of, to_number
 from .typology import TypologyTable
 
 _NO = {"0": 0, "no": 0, "n": 0, "false": 0, "f": 0}
@@ -59,8 +59,9 @@ def read_inspections(
 def _states(table: Table, fragility: Fragility, warn: Warn) -> Integers:
     names = fragility.states
     by_name = table.lookup("damage", {**dict.fromkeys(NO_DAMAGE, 0), **index_of(names)})
-    numbers = {f"{n}{decimal}": n for n in range(len(names)) for decimal in ("", ".0", ",0")}
-    states = np.where(by_name < 0, table.lookup("damage", numbers), by_name)
+    numbers = np.array([to_number(cell) for cell in table.text("damage")])
+    by_number = np.where(np.isin(numbers, range(len(names))), numbers, -1).astype(np.int64)
+    states = np.where(by_name < 0, by_number, by_name)
     numbered = all(name.endswith(str(state)) for state, name in enumerate(names))
     offered = f"{names[0]} to {names[-1]}" if numbered else listing(names, 20)
     remedy = f"The fragility file has {offered}; give the name, or 0 to {len(names) - 1}."

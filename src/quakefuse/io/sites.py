@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from quakefuse.errors import InputError, Warn, counted, listing
 from quakefuse.geo import Rupture, Sites
@@ -15,6 +16,7 @@ from .table import Table
 
 VS30_RANGE = 50.0, 4000.0
 _NEAR_KM, _FELT_KM = 150.0, 1500.0
+_SUMMARY_ROWS = ["Total", "total", "TOTAL", "Grand Total", "Sum", "Mean", "Average"]
 _SIGMA = re.compile(r"[_ ]?(ln[_ ]?)?sigma[_ ]?")
 
 
@@ -22,6 +24,8 @@ def read_sites(
     table: Table, rupture: Rupture, default_vs30: float, warn: Warn, *, unique: bool
 ) -> Sites:
     ids = table.names("id", unique=unique)
+    summing = pd.Index(ids).isin(_SUMMARY_ROWS)
+    table.refuse(summing, "id", "looks like a spreadsheet's summary", "Remove or rename the row.")
     lon, lat = _coordinates(table)
     _check_place(table, lon, lat, rupture)
     remedy = "Give Vs30 in m/s, from {:g} to {:g}, or leave the cell empty.".format(*VS30_RANGE)

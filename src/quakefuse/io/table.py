@@ -1,6 +1,7 @@
 """A table of text that knows where each cell came from, and turns columns into values."""
 
 import difflib
+import json
 import math
 import re
 from collections.abc import Collection, Mapping
@@ -66,8 +67,8 @@ class Table:
         rows = np.flatnonzero(bad)
         if len(rows):
             cell = self.cells[column][rows[0]]
-            shown = cell if len(cell) <= 60 else f"{cell[:60]}…"
-            finding = f'"{shown}" {problem}.' if cell else "the cell is empty."
+            shown = json.dumps(cell if len(cell) <= 60 else f"{cell[:60]}…", ensure_ascii=False)
+            finding = f"{shown} {problem}." if cell else "the cell is empty."
             more = f" ({counted(len(rows), self.unit)} in all.)" if len(rows) > 1 else ""
             raise self.error(int(rows[0]), column, f"{finding} {remedy}{more}")
 

@@ -2,7 +2,8 @@
 
 Bindi, Pacor, Luzi, Puglia, Massa, Ameri and Paolucci (2011), Ground motion prediction equations
 derived from the Italian strong motion database, Bulletin of Earthquake Engineering 9, 1899-1920.
-The coefficients are those for the geometric mean of the horizontal components.
+The coefficients are those for the geometric mean of the horizontal components, as tabulated in the
+OpenQuake Engine.
 """
 
 import numpy as np

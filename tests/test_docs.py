@@ -1,0 +1,17 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.town import Town
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize(("page", "shown"), [("README.md", "p95"), ("docs/python.md", "%.")])
+def test_the_python_examples_run(page, shown, tmp_path, monkeypatch, capsys):
+    Town(tmp_path / "demo")
+    monkeypatch.chdir(tmp_path)
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
+        exec(code, {})
+    assert shown in capsys.readouterr().out
