@@ -5,7 +5,6 @@ from unittest.mock import patch
 import numpy as np
 
 from quakefuse import gp
-from quakefuse.damage.type_fields import NEIGHBOURS
 
 KERNELS = {
     "shaking": gp.constant(0.4) + gp.linear("phi") * gp.exponential(3.8),
@@ -59,10 +58,10 @@ def example(kernel):
     return field.condition(inspected, states), points, sums
 
 
-def deviation_errors(kernel, **options):
+def deviation_errors(kernel):
     """|sampler's standard deviation / dense one - 1| for each site, and for each sum."""
     field, points, sums = example(kernel)
-    sampler, counter = gp.Sampler(field, points, **options), UnitVectors()
+    sampler, counter = gp.Sampler(field, points), UnitVectors()
     with patch("quakefuse.gp.vecchia.fill_with_normals", UnitVectors.fill):
         sampler.draw(counter, 1)
         root = sampler.draw(UnitVectors(), counter.used).values - field.mean(points)[:, None]
@@ -75,7 +74,6 @@ def deviation_errors(kernel, **options):
 
 if __name__ == "__main__":
     print("Error of the standard deviation: median site, worst site, worst regional sum")
-    for name, neighbours in [*((name, 30) for name in KERNELS), ("type", NEIGHBOURS)]:
-        sites, sums = deviation_errors(KERNELS[name], neighbours=neighbours)
-        errors = f"{np.median(sites):7.2%} {sites.max():7.2%} {sums.max():7.2%}"
-        print(f"{name:8} {neighbours} neighbours {errors}")
+    for name, kernel in KERNELS.items():
+        sites, sums = deviation_errors(kernel)
+        print(f"{name:8} {np.median(sites):7.2%} {sites.max():7.2%} {sums.max():7.2%}")

@@ -37,6 +37,7 @@ class Posterior:
     fit: gp.Fit
     points: gp.Points
     """Of the buildings. The field there is f + d; its weights on "shift" are the shifts a_c."""
+    sampler: gp.Sampler
     types: list[TypeField]
 
     def fragility(self) -> Fragility:
@@ -78,28 +79,30 @@ def update(
     curves = Curves(fragility, priors)
     prior = _joint_prior(shaking, priors, len(fragility.classes))
 
-    def learn_damage(types: list[TypeField]) -> gp.Fit:
+    def learn_damage(types: list[TypeField], workers: int | None) -> tuple[gp.Fit, gp.Sampler]:
         classes, weights = _inspected_classes(buildings, used, types)
         # A building of uncertain class sees the mean of its classes' shifts.
         shift = np.zeros((len(used), len(fragility.classes)))
         np.add.at(shift, (np.arange(len(used))[:, None], classes), weights)
         seen = points.take(used.row).with_features(shift=shift)
         states = ObservedStates(curves, used.state, classes, weights)
-        return gp.learn(prior, seen, states, inference=INFERENCE)
+        fit = gp.learn(prior, seen, states, inference=INFERENCE)
+        return fit, gp.Sampler(fit.field, points, workers=workers)
 
     learn_all_types = partial(learn_types, buildings, used, priors)
     if (used.type == UNKNOWN).any():
         types = learn_all_types(workers)
-        fit = learn_damage(types)
+        fit, sampler = learn_damage(types, workers)
     else:
-        tasks: list[Callable[[int], Any]] = [lambda _: learn_damage([]), learn_all_types]
-        fit, types = run_together(tasks, workers)
+        # With every type on record, damage does not wait for the type fields.
+        tasks: list[Callable[[int], Any]] = [partial(learn_damage, []), learn_all_types]
+        (fit, sampler), types = run_together(tasks, workers)
     if not (fit.converged and all(each.converged for each in types)):
         warn(
             "The search for the model's hyper-parameters stopped short of their best values. The "
             "results hold for the best ones found; check the inspections for mistakes."
         )
-    return Posterior(buildings, inspections, curves, fit, points, types)
+    return Posterior(buildings, inspections, curves, fit, points, sampler, types)
 
 
 def _affordable(inspections: Inspections, warn: Warn) -> Inspections:

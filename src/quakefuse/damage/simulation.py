@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from quakefuse import gp
 from quakefuse.gp.arrays import Floats, Integers
-from quakefuse.gp.parallel import map_in_order, run_together, seeded_blocks
+from quakefuse.gp.parallel import map_in_order, seeded_blocks
 
 from .counting import Demand, take, tally
 from .inventory import Buildings
@@ -46,7 +45,7 @@ def simulate(
     np.add.at(observed, (inspections.row, inspections.state), 1)
     unseen = buildings.number - observed.sum(axis=1)
 
-    draw = _Block(posterior, unseen, workers)
+    draw = _Block(posterior, unseen)
     size = int(np.clip(_VALUES_PER_BLOCK // len(buildings) // 8 * 8, 16, 64))
     blocks = seeded_blocks(samples, size, seed)
     parts, expected = [], np.zeros((len(buildings), states - 1))
@@ -72,21 +71,15 @@ def _in_each_state(total: Integers, reached: Integers | Floats) -> Integers:
 class _Block:
     """Draws one block of samples for the buildings that nobody has seen."""
 
-    def __init__(self, posterior: Posterior, unseen: Integers, workers: int | None) -> None:
+    def __init__(self, posterior: Posterior, unseen: Integers) -> None:
         self._posterior, self._unseen = posterior, unseen.astype(np.int32)
-        tasks = [lambda own: gp.Sampler(posterior.fit.field, posterior.points, workers=own)]
-        tasks += [each.sampler for each in posterior.types if len(each.uncertain)]
-        self._sampler, *samplers = run_together(tasks, workers)
-        self._turns = [
-            _Turn(each, samplers.pop(0) if len(each.uncertain) else None, posterior.buildings)
-            for each in posterior.types
-        ]
+        self._turns = [_Turn(each, posterior.buildings) for each in posterior.types]
 
     def __call__(self, count: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
         """`reached` and `expected`, as in `tally`."""
         buildings, curves = self._posterior.buildings, self._posterior.curves
         parameters, evidence_shift = self._posterior.fit.draw_parameters(rng, count)
-        latent = self._sampler.draw(rng, count, evidence_shift=evidence_shift)
+        latent = self._posterior.sampler.draw(rng, count, evidence_shift=evidence_shift)
         thresholds = curves.thresholds(parameters).transpose(1, 2, 0).copy()
         if "shift" in latent.weights:
             thresholds -= latent.weights["shift"][:, None, :]
@@ -106,8 +99,8 @@ class _Block:
 class _Turn:
     """Picks the buildings of one type, and shares them among that type's classes."""
 
-    def __init__(self, field: TypeField, sampler: gp.Sampler | None, buildings: Buildings) -> None:
-        self._field, self._sampler, self._buildings = field, sampler, buildings
+    def __init__(self, field: TypeField, buildings: Buildings) -> None:
+        self._field, self._buildings = field, buildings
         typology = buildings.typology
         shares = np.where(typology.option_types == field.type, typology.shares, 0.0)
         order = np.argsort(-shares, axis=1, kind="stable")[:, : (shares > 0).sum(axis=1).max()]
@@ -124,8 +117,8 @@ class _Turn:
         uncertain, certain = self._field.uncertain, self._field.certain
         groups = [(pool[certain], certain)]
         pool[certain] = 0
-        if self._sampler is not None:
-            probits = self._sampler.draw(rng, pool.shape[1]).values
+        if self._field.sampler is not None:
+            probits = self._field.sampler.draw(rng, pool.shape[1]).values
             groups.append((take(pool, uncertain, probits, single, rng), uncertain))
         for chosen, rows in groups:
             profile, each = self._buildings.profile[rows], np.arange(len(rows))

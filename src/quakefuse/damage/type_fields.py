@@ -6,6 +6,7 @@ binary classification, and its prior mean can match the typology's shares exactl
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -13,13 +14,12 @@ from scipy.special import ndtr, ndtri
 from quakefuse import gp
 from quakefuse.geo import position_km
 from quakefuse.gp.arrays import Floats, Integers
-from quakefuse.gp.parallel import map_in_order
+from quakefuse.gp.parallel import run_together
 
 from .inventory import UNKNOWN, Buildings, Inspections
 from .priors import INFERENCE, Priors
 
 _LONG_KM, _SHORT_KM = 5.0, 0.3
-NEIGHBOURS = 20  # fewer than for shaking: a field is a small part of the doubt about one type
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +34,10 @@ class TypeField:
     points: gp.Points
     """Those of `uncertain`."""
     field: gp.Field
+    sampler: gp.Sampler | None
+    """Of the field at those points, if there are any."""
     hyperparameters: dict[str, float]
     converged: bool
-
-    def sampler(self, workers: int) -> gp.Sampler:
-        return gp.Sampler(self.field, self.points, neighbours=NEIGHBOURS, workers=workers)
 
 
 def learn_types(
@@ -58,7 +57,7 @@ def learn_types(
     everywhere = gp.Points(position=position_km(buildings.sites.lon, buildings.sites.lat), **traits)
     kernel = _kernel(priors, list(traits))
 
-    def learn_turn(turn: int) -> TypeField:
+    def learn_turn(turn: int, own_workers: int) -> TypeField:
         chance = chances[buildings.profile, turn]
         uncertain = np.flatnonzero((chance > 0) & (chance < 1))
         asked = (seen_turns >= turn) & np.isin(seen_rows, uncertain)
@@ -74,18 +73,20 @@ def learn_types(
         learned = fit.field.kernel
         prior = gp.Field(learned, "mean")
         field = prior.condition(points(seen, learned), answers, inference=INFERENCE)
+        targets = points(uncertain, learned)
         return TypeField(
             type=int(order[turn]) if order[turn] < len(buildings.typology.types) else UNKNOWN,
             certain=np.flatnonzero(chance == 1),
             uncertain=uncertain,
-            points=points(uncertain, learned),
+            points=targets,
             field=field,
+            sampler=gp.Sampler(field, targets, workers=own_workers) if len(targets) else None,
             hyperparameters=fit.hyperparameters if asked.any() else {},
             converged=fit.converged,
         )
 
     turns = np.flatnonzero(chances[np.unique(buildings.profile)].any(axis=0))
-    return list(map_in_order(learn_turn, turns.tolist(), workers))
+    return run_together([partial(learn_turn, turn) for turn in turns.tolist()], workers)
 
 
 def type_chances(fields: list[TypeField], rows: Integers, types: int) -> Floats:

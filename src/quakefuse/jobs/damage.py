@@ -49,7 +49,7 @@ def estimate_damage(
             field = condition_on_records(shaking, event.records, notes.append)
             places["station"] = event.records.sites
         shaking.warn_of_limits(places, notes.append)
-        report("Learning from inspections", 0.05)
+        report("Updating the risk model", 0.05)
         posterior = update(
             *(
                 field,
@@ -62,13 +62,13 @@ def estimate_damage(
             warn=notes.append,
             workers=workers,
         )
-        report("Simulating damage", 0.25)
+        report("Simulating damage", 0.6)
         simulation = simulate(
             posterior,
             samples=samples,
             seed=seed,
             workers=workers,
-            progress=lambda share: report("Simulating damage", 0.4 + 0.6 * share),
+            progress=lambda share: report("Simulating damage", 0.6 + 0.4 * share),
         )
         fragility = posterior.fragility()
     job = {"model": "joint", "inference": "ep", "samples": int(samples), "priors": asdict(priors)}
