@@ -91,3 +91,9 @@ def test_past_the_limit_a_part_updates_the_model_and_all_are_counted(monkeypatch
 def test_intervals_hold_on_earthquakes_simulated_from_the_model():
     hits = [covered(seed, 100, rows=180, samples=400) for seed in range(80)]
     assert 0.87 <= np.concatenate(hits).mean() <= 0.94
+
+
+def test_inspections_far_from_the_risk_model_get_a_warning():
+    notes, seen = [], inspections(np.arange(40), np.arange(40) % 4)
+    posterior(buildings(np.arange(40.0)), Priors(), seen, pga=0.01, warn=notes.append)
+    assert "times stronger than modelled" in notes[0]

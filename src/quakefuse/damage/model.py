@@ -24,6 +24,7 @@ from .thresholds import Curves, ObservedStates
 from .type_fields import TypeField, learn_types, type_chances
 
 _BLOCK_KM, _TOWN_KM, _PROVINCE_KM = 0.3, 3.0, 15.0
+_SUSPECT_ERROR = 2.0  # three prior standard deviations of d
 MOST_INSPECTIONS = 2000  # the time of inference grows with the cube of their number
 
 
@@ -40,19 +41,21 @@ class Posterior:
     sampler: gp.Sampler
     types: list[TypeField]
 
-    def fragility(self) -> Fragility:
-        """The curves that describe the inspected buildings, given their shaking.
+    def mean_error(self) -> float:
+        """The mean of d over the inspected buildings, 0 if there are none."""
+        seen, field = self.points.take(self.inspections.row), self.fit.field
+        local = field.mean(seen) - field.mean(_without_buildings(seen))
+        return float(local.mean()) if len(seen) else 0.0
 
-        They take in the mean of d over those buildings. With no inspections nothing changes.
-        """
+    def fragility(self) -> Fragility:
+        """The curves that describe the inspected buildings, given their shaking."""
         before, field = self.curves.fragility, self.fit.field
         if not len(self.inspections):
             return before
-        seen = self.points.take(self.inspections.row)
-        nowhere = seen.take(np.zeros(len(before.classes), dtype=int))
-        local = field.mean(seen) - field.mean(_without_buildings(seen))
-        shifts = field.mean(nowhere.with_features(shift=np.eye(len(nowhere)))) - field.mean(nowhere)
-        ln_medians = self.curves.thresholds(self.fit.parameters) - local.mean() - shifts[:, None]
+        unshifted = self.points.take(np.zeros(len(before.classes), dtype=int))
+        shifted = unshifted.with_features(shift=np.eye(len(unshifted)))
+        shifts = field.mean(shifted) - field.mean(unshifted) + self.mean_error()
+        ln_medians = self.curves.thresholds(self.fit.parameters) - shifts[:, None]
         beta = self.curves.dispersion(self.fit.parameters)
         return replace(before, ln_medians=ln_medians, beta=beta)
 
@@ -97,12 +100,23 @@ def update(
         # With every type on record, damage does not wait for the type fields.
         tasks: list[Callable[[int], Any]] = [partial(learn_damage, []), learn_all_types]
         (fit, sampler), types = run_together(tasks, workers)
-    if not (fit.converged and all(each.converged for each in types)):
+    posterior = Posterior(buildings, inspections, curves, fit, points, sampler, types)
+    _warn_of_doubts(posterior, warn)
+    return posterior
+
+
+def _warn_of_doubts(posterior: Posterior, warn: Warn) -> None:
+    if not (posterior.fit.converged and all(each.converged for each in posterior.types)):
         warn(
             "The search for the model's hyper-parameters stopped short of their best values. The "
             "results hold for the best ones found; check the inspections for mistakes."
         )
-    return Posterior(buildings, inspections, curves, fit, points, sampler, types)
+    if abs(error := posterior.mean_error()) > _SUSPECT_ERROR:
+        warn(
+            f"The inspections show damage as if shaking were {np.exp(abs(error)):,.0f} times "
+            f"{'stronger' if error > 0 else 'weaker'} than modelled; the estimate follows them. "
+            "Check the curves' unit, the magnitude, and how the buildings were chosen and graded."
+        )
 
 
 def _affordable(inspections: Inspections, warn: Warn) -> Inspections:
