@@ -59,7 +59,9 @@ def earthquake(rng, rows, vary_scales):
     h = cdist(km, km)
     shaking = median + tau * rng.normal() + phi * field(np.exp(-3 * h / RANGE_KM))
 
-    h, trend = h[:rows, :rows], median[:rows] - median[:rows].mean()
+    h, median = h[:rows, :rows], median[:rows]
+    floor = median.max() - np.log(10)
+    trend = np.maximum(median, floor) - median[median >= floor].mean()
     latent = shaking[:rows] + rng.normal(0, scale(0.5)) + rng.normal(0, scale(0.3)) * trend
     shapes = np.exp(-h / 0.3), np.exp(-h / 3), np.exp(-0.5 * (h / 15) ** 2)
     latent += field(sum(scale(0.25) ** 2 * shape for shape in shapes))

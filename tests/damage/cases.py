@@ -51,11 +51,15 @@ def inspections(row, state, types=UNKNOWN):
     return Inspections(*np.array(np.broadcast_arrays(row, state, types, UNKNOWN)))
 
 
-def posterior(town, priors, seen=None, *, pga=0.25, kernel=None, fragility=FRAGILITY, warn=print):
+def posterior(town, priors, seen=None, *, pga=0.25, kernel=None, fragility=FRAGILITY, warn=None):
     points = gp.Points(
         position=position_km(town.sites.lon, town.sites.lat),
         ln_median=np.log(np.broadcast_to(pga, len(town))),
     )
     shaking = gp.Field(kernel or gp.Kernel(), "ln_median")
     seen = Inspections.none() if seen is None else seen
-    return update(shaking, points, town, fragility, seen, priors=priors, warn=warn)
+    return update(shaking, points, town, fragility, seen, priors=priors, warn=warn or _converged)
+
+
+def _converged(message):
+    assert "stopped short" not in message

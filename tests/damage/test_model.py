@@ -97,3 +97,12 @@ def test_inspections_far_from_the_risk_model_get_a_warning():
     notes, seen = [], inspections(np.arange(40), np.arange(40) % 4)
     posterior(buildings(np.arange(40.0)), Priors(), seen, pga=0.01, warn=notes.append)
     assert "times stronger than modelled" in notes[0]
+
+
+def test_buildings_that_hardly_shake_do_not_change_the_estimate_of_the_others():
+    def near(count):
+        town = buildings([0.0, 5.0, 200.0][:count], number=np.array([100, 100, 10**6])[:count])
+        fitted = posterior(town, Priors(), pga=[0.3, 0.1, 0.003][:count])
+        return fitted.fit.field.covariance(fitted.points)[:2, :2]
+
+    assert near(3) == pytest.approx(near(2))

@@ -23,10 +23,7 @@ def test_the_demos_inspections_correct_a_prior_that_is_wrong(tmp_path):
 
     inputs = (tmp_path / "inspections.csv").read_bytes()
     write_demo(tmp_path)
-    assert (tmp_path / "inspections.csv").read_bytes() == inputs
-
-
-def test_the_demo_does_not_overwrite_a_real_event(town):
-    with pytest.raises(InputError, match="is not the demo's"):
-        write_demo(town.folder)
-    assert "Smallville" in town.event.read_text()
+    (tmp_path / "inspections.csv").write_bytes(inputs + b"B00001,stone,none,4\n")
+    with pytest.raises(InputError, match="differs from the demo's"):
+        write_demo(tmp_path)
+    assert b"B00001,stone,none,4" in (tmp_path / "inspections.csv").read_bytes()

@@ -39,6 +39,7 @@ BAD = {
         ("0.2,0.5", "0.5,0.2", 'line 4, column "D2"', 'not above the median of "D1"'),
         ("0.08", "0", 'line 3, column "D1"', "above 0"),
         ("0.7", "-0.7", 'line 4, column "beta"', "out of range"),
+        ("B-L,PGA", "B-L,PGV", "line 4", "PGV in cm/s"),
         ("B-L,PGA", "B-L,MMI", "line 4", "not an intensity measure"),
         ("B-L,PGA", "B-L,SA(0.3)", "line 4", "share one intensity measure"),
         ("A-L,PGA", "A-L,SA(10)", "line 2", "BindiEtAl2011 has no SA(10.0)"),
@@ -93,7 +94,7 @@ def test_the_town_is_read_as_written(town):
 
 
 def test_a_missing_file_is_named(town):
-    (town.folder / "stations.csv").unlink()
+    town.edit("event.toml", '"stations.csv', '"~stations.csv')
     with pytest.raises(InputError, match=r"stations\.csv: the stations file cannot be read"):
         read_event(town.event)
 
@@ -126,6 +127,20 @@ def test_fragility_in_another_unit_is_refused(town):
     rows = "".join(f"{name},PGA,0.6,98,245\n" for name in ("A-L", "A-H", "B-L", "B-H"))
     with pytest.raises(InputError, match="must be in g"):
         read_event(town.write("fragility.csv", f"class,imt,beta,D1,D2\n{rows}").event)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "note"),
+    [
+        ("fragility.csv", "0.2,0.5", "1.96,4.9", "exceed any known shaking in B-L (4.9)"),
+        ("buildings.csv", ",number", ",n_buildings", '"n_buildings" is not read as "number"'),
+        ("buildings.csv", ",number", ",Count", '"Count" is not read as "number"'),
+        ("inspections.csv", ",type", ",building_type", 'is not read as "type"'),
+        ("stations.csv", ",vs30", ",PGA_std", '"PGA_std" is not read as "PGA_sigma"'),
+    ],
+)
+def test_likely_mistakes_get_a_warning(town, name, old, new, note):
+    assert note in " ".join(read_event(town.edit(name, old, new).event).warnings)
 
 
 def test_an_unused_class_may_have_another_measure(town):

@@ -44,6 +44,11 @@ def test_the_latest_visit_counts_and_it_is_said(town):
     assert read(town, rows, until_day=2)[0].state.tolist() == [0, 1]
 
 
+def test_the_time_of_day_orders_visits(town):
+    rows = "id,damage,date\n007,2,2030-01-11 17:00\n007,1,2030-01-11 09:00\n"
+    assert read(town, rows)[0].state.tolist() == [2]
+
+
 def test_requested_inspections_get_a_warning(town):
     notes = read(town, "id,damage,requested\n007,2,TRUE\nb2,0,no\nb4,0,\n")[1]
     assert "1 inspection on request" in notes[0]

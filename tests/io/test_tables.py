@@ -55,6 +55,8 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
         ("id,lon,lat\n1,1_3,2", '"1_3" is not a number'),
         ('id,lon,lat,region\n1,2,3,"a\nb"\n2,x,3,c', 'line 4, column "lon": "x" is not a number'),
         ('id,lon,lat,region\n1,2,3,"a\n2,2,3,b\n', "line 2: a quote opens here"),
+        ('id,lon,lat,region\n1,2,3,"a\n2,2,3\n', "line 2: a quote opens here"),
+        ('id,region,lon,lat\n1,a,2,3\n2,",2,3\n3,",4,5\n4,b,2,3', "line 3: a quote opens here"),
         (CLEAN.encode("cp1252"), "line 2: the byte 0xE0"),
         (CLEAN.encode("utf-16-le").replace(b"\xe0", b"a"), "zero bytes"),
         (b"PK\x03\x04...", "is a workbook or an archive"),
@@ -62,14 +64,23 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
 )
 def test_a_bad_table_is_refused_at_its_line(tmp_path, content, message):
     with pytest.raises(InputError, match=r"^places\.csv") as error:
-        values(read(tmp_path, content))
+        values(read(tmp_path, content, print))
     assert message in str(error.value)
 
 
-def test_a_misspelt_optional_column_is_pointed_out(tmp_path):
+@pytest.mark.parametrize(
+    ("old", "new", "note"),
+    [
+        ("region", "Regoin", 'the column "Regoin" is not read as "region"'),
+        ("region", "district_name", 'the column "district_name" is not read as "region"'),
+        (",None", "", "fewer cells than columns on 1 line (3)"),
+        ("None", '"Two,\nlines"', "a quoted cell runs over several lines, from line 3"),
+    ],
+)
+def test_what_may_be_a_mistake_is_pointed_out(tmp_path, old, new, note):
     notes = []
-    read(tmp_path, CLEAN.replace("region", "Regoin"), notes.append)
-    assert 'the column "Regoin" is not read as "region"' in notes[0]
+    assert len(read(tmp_path, CLEAN.replace(old, new), notes.append)) == 2
+    assert note in notes[0]
 
 
 def test_a_data_frame_reads_like_its_file_and_errors_name_its_row():

@@ -30,6 +30,12 @@ def test_values_match_as_text_or_as_numbers(town):
     assert traits["height"].tolist() == [[1, 0], [0, 1], [0, 0]]
 
 
+@pytest.mark.parametrize("code", ["0", "-999", "9999"])
+def test_a_code_for_a_missing_year_is_in_no_range(town, code):
+    with pytest.raises(InputError, match=f'no row of typology.csv matches year "{code}"'):
+        classes_of(town, "year", [code], ["<1946", "1946+"])
+
+
 def test_overlapping_ranges_are_refused(town):
     with pytest.raises(InputError, match=r'year "1970" \(lines 2 and 3\) add up to 2'):
         classes_of(town, "year", [1970], ["1900-1970", "1970-2000"])

@@ -8,8 +8,8 @@ from quakefuse.geo import Rupture, Sites, offset
 from quakefuse.shaking import MODELS, FixedRange, Measure, Records, Shaking, condition_on_records
 
 
-def shaking(magnitude=5.8, range_km=12.0):
-    rupture = Rupture(magnitude, -90.0, (180.0, -30.0, 8.0))
+def shaking(magnitude=5.8, range_km=12.0, depth_km=8.0):
+    rupture = Rupture(magnitude, -90.0, (180.0, -30.0, depth_km))
     return Shaking(rupture, MODELS["BindiEtAl2011"], FixedRange(range_km), Measure("PGA"))
 
 
@@ -89,6 +89,22 @@ def test_a_failed_record_is_named_and_set_aside(others):
     assert "S0 (" in notes[0]
 
 
+@pytest.mark.parametrize("others", [[], RING[1:], [*RING[1:], (2.6, 1)]])
+def test_neighbours_that_fail_together_do_not_vouch_for_each_other(others):
+    field, notes = condition([(2, 1), (2.3, 1), *others], [0.002, 0.002, *np.ones(len(others))])
+    assert ratio_and_sigma(field, RING)[0] == pytest.approx(1.0)
+    assert "2 records of PGA set aside" in notes[0]
+
+
+def test_neighbours_that_agree_on_strong_shaking_far_from_a_point_source_are_kept():
+    field, notes = condition([*RING, (60, 0), (61, 0)], [*np.ones(6), 25, 25])
+    assert (len(field.evidence.values), notes) == (8, [])
+
+
+def test_an_impossible_record_is_set_aside():
+    assert "S0 (3.2 g" in condition(RING, [15, 3, 3, 1, 1, 1])[1][0]
+
+
 def test_close_stations_that_differ_threefold_are_both_kept():
     field, notes = condition([*RING, (2.03, 1)], [3, 1, 1, 1, 1, 1, 1])
     assert len(field.evidence.values) == 7
@@ -104,6 +120,8 @@ def test_a_table_in_another_unit_is_refused_with_the_likely_one(count, ratio, un
 
 def test_a_table_that_may_be_in_metres_per_second_squared_gets_a_warning():
     assert "like m/s²" in condition(RING, np.full(6, 9.8))[1][0]
+    with pytest.raises(InputError, match="like m/s²"):
+        condition(RING, [20, 9, 9, 9, 9, 9])
 
 
 def test_a_table_of_dead_records_is_refused():
@@ -113,6 +131,6 @@ def test_a_table_of_dead_records_is_refused():
 
 def test_use_beyond_the_models_range_gives_one_warning_that_names_the_sites():
     notes = []
-    shaking(magnitude=3.5).warn_of_limits({"building": sites([(5, 0), (250, 0)])}, notes.append)
+    shaking(3.5, depth_km=90).warn_of_limits({"building": sites([(5, 0), (250, 0)])}, notes.append)
     assert len(notes) == 1
-    assert "magnitude 3.5 and 1 building farther away (S1)" in notes[0]
+    assert "magnitude 3.5, a depth of 90 km and 1 building farther away (S1)" in notes[0]

@@ -24,6 +24,7 @@ from .thresholds import Curves, ObservedStates
 from .type_fields import TypeField, learn_types, type_chances
 
 _BLOCK_KM, _TOWN_KM, _PROVINCE_KM = 0.3, 3.0, 15.0
+_SHAKEN_RATIO = 10.0
 _SUSPECT_ERROR = 2.0  # three prior standard deviations of d
 MOST_INSPECTIONS = 2000  # the time of inference grows with the cube of their number
 
@@ -73,10 +74,9 @@ def update(
 ) -> Posterior:
     """Learn from the inspections. `shaking` is ln shaking, and `points` the buildings in it."""
     used = _affordable(inspections, warn)
-    ln_median = shaking.mean_before_evidence(points)
     points = points.with_features(
         building=np.ones(len(points)),
-        trend=ln_median - np.average(ln_median, weights=buildings.number),
+        trend=_trend(shaking.mean_before_evidence(points), buildings.number),
         shift=np.broadcast_to(0.0, (len(points), len(fragility.classes))),
     )
     curves = Curves(fragility, priors)
@@ -128,6 +128,17 @@ def _affordable(inspections: Inspections, warn: Warn) -> Inspections:
     )
     chosen = np.random.default_rng(0).choice(len(inspections), MOST_INSPECTIONS, replace=False)
     return inspections.take(np.sort(chosen))
+
+
+def _trend(ln_median: Floats, number: Integers) -> Floats:
+    """The centred ln median, which the slope of d multiplies.
+
+    Buildings that hardly shake neither move the centre nor extend the slope. Otherwise a national
+    inventory would change the estimate for the epicentral area.
+    """
+    floor = ln_median.max() - np.log(_SHAKEN_RATIO)
+    centre = np.average(ln_median, weights=number * (ln_median >= floor))
+    return np.maximum(ln_median, floor) - centre
 
 
 def _joint_prior(shaking: gp.Field, priors: Priors, classes: int) -> gp.Field:

@@ -9,13 +9,12 @@ import pandas as pd
 from quakefuse.errors import InputError
 from quakefuse.evaluation import team_campaign
 from quakefuse.gp.parallel import one_blas_thread
-from quakefuse.io import write_folder
+from quakefuse.io import render, write_folder
 
 from . import city, earthquake
 
 _DAYS, _TEAMS, _PER_TEAM = 3, 35, 5
-_FIRST_LINE = "# The quakefuse demo. The city, the earthquake and all the data are simulated."
-_EVENT = f"""{_FIRST_LINE}
+_EVENT = f"""# The quakefuse demo. The city, the earthquake and all the data are simulated.
 # truth.csv holds what a full survey would find. The estimate never reads it.
 
 [event]
@@ -71,10 +70,13 @@ def demo_files(seed: int = 0) -> dict[str, Any]:
 
 def write_demo(folder: Path) -> tuple[Path, list[int]]:
     """Returns the event file, and the true number of buildings in each state."""
-    files, event = demo_files(), folder / "event.toml"
-    taken = [folder / name for name in files if (folder / name).exists()]
-    if taken and not (event.is_file() and event.read_bytes().startswith(_FIRST_LINE.encode())):
-        raise InputError(f"{taken[0]} is not the demo's, and would be replaced. Give a new folder.")
+    files = demo_files()
+    for name, content in files.items():
+        if (path := folder / name).is_file() and path.read_bytes() != render(name, content):
+            raise InputError(
+                f"{path} differs from the demo's, and would be replaced. Give a new folder, or "
+                "remove the file."
+            )
     write_folder(folder, files)
     totals = np.bincount(files["truth.csv"].damage, minlength=len(city.LIMIT_STATES) + 1)
-    return event, totals.tolist()
+    return folder / "event.toml", totals.tolist()

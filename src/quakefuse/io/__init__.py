@@ -2,6 +2,6 @@
 
 from .event import Event, read_event
 from .fragility import fragility_frame
-from .output import check_folder, write_folder
+from .output import check_folder, render, write_folder
 
-__all__ = ["Event", "check_folder", "fragility_frame", "read_event", "write_folder"]
+__all__ = ["Event", "check_folder", "fragility_frame", "read_event", "render", "write_folder"]

@@ -15,7 +15,7 @@ from .fragility import read_classes
 from .sites import read_sites
 from .sources import Source
 from .table import NO_VALUE, Table
-from .typology import TypologyTable, to_range
+from .typology import TypologyTable, building_range, to_range
 
 _TRAITS = {
     "height": ("height", "storeys", "stories", "floors"),
@@ -36,7 +36,8 @@ def read_buildings(
     default_vs30: float,
     warn: Warn,
 ) -> tuple[Buildings, Table]:
-    table = read_table(source, ["id", "lon", "lat"], ["class", "region", "vs30", "number"], warn)
+    optional = ["class", "region", "vs30", "number", *(typology.attributes if typology else [])]
+    table = read_table(source, ["id", "lon", "lat"], optional, warn)
     if not len(table):
         raise InputError(f"{table.header_place}: there is a header but no building. Add the rows.")
     sites = read_sites(table, rupture, default_vs30, warn, unique=True)
@@ -109,7 +110,9 @@ def _traits(table: Table, warn: Warn) -> dict[str, Floats]:
         if len(categories) < 2:
             continue
         if all(map(to_range, categories)):
-            traits[trait] = np.array([[_middle(value)] for value in values])[codes]
+            middles = np.array([[_middle(building_range(column, value))] for value in values])
+            if not np.isnan(middles).all():
+                traits[trait] = middles[codes]
         elif len(categories) <= _MOST_CATEGORIES:
             indicators = [[value.casefold() == each for each in categories] for value in values]
             traits[trait] = np.array(indicators, dtype=np.float64)[codes]
@@ -122,6 +125,6 @@ def _traits(table: Table, warn: Warn) -> dict[str, Floats]:
     return traits
 
 
-def _middle(text: str) -> float:
-    ends = [end for end in to_range(text) or () if math.isfinite(end)]
+def _middle(span: tuple[float, float] | None) -> float:
+    ends = [end for end in span or () if math.isfinite(end)]
     return sum(ends) / len(ends) if ends else math.nan

@@ -2,15 +2,15 @@
 
 import csv
 import difflib
-import io
+import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from quakefuse.errors import InputError, Warn, listing
+from quakefuse.errors import InputError, Warn, counted, listing
 
 from .sources import Source
 from .table import Table, Texts
@@ -18,6 +18,15 @@ from .table import Table, Texts
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 30
 _SPELLINGS = {"longitude": "lon", "long": "lon", "lng": "lon", "latitude": "lat"}
+# Headers that may have been meant as an optional column.
+_HINTS = {
+    "number": r"^(n|no|num|number|count)?[_ ]?(of[_ ])?(buildings|bldgs)?$|_count$",
+    "region": r"region|district|municipal|province|admin",
+    "class": r"class|taxonomy",
+    "type": r"typ|class|taxonomy",
+    "requested": r"request",
+}
+_END = "\0"  # no decoded text holds it
 
 
 def read_table(
@@ -27,15 +36,21 @@ def read_table(
     if isinstance(source.content, pd.DataFrame):
         table = _from_frame(source.name, source.content, required)
     else:
-        table = _from_text(source.name, source.content, required)
+        table = _from_text(source.name, source.content, required, warn)
     unused = [key for key in table.headers if key not in (*required, *optional)]
-    for column in optional:
-        if column not in table and (close := difflib.get_close_matches(column, unused, 1, 0.75)):
-            warn(
-                f'{table.name}: the column "{table.headers[close[0]]}" is not read as "{column}". '
-                "Rename it if that is what it holds."
-            )
+    for column in (each for each in optional if each not in table):
+        close = difflib.get_close_matches(column, unused, cutoff=0.75)
+        close += [key for key in unused if re.search(_HINTS.get(column, "^$"), key)]
+        if close:
+            warn(not_read_as(table, close[0], column))
     return table
+
+
+def not_read_as(table: Table, key: str, column: str) -> str:
+    return (
+        f'{table.name}: the column "{table.headers[key]}" is not read as "{column}". Rename it if '
+        "that is what it holds."
+    )
 
 
 def _key(header: str) -> str:
@@ -88,17 +103,15 @@ def _as_text(column: "pd.Series[Any]") -> Texts:
     return np.where(column.isna(), "", np.array(cells, dtype=object))
 
 
-def _from_text(name: str, text: str, required: Sequence[str]) -> Table:
-    lines = io.StringIO(text)
-    top = list(islice(lines, _TITLE_LINES))
-    skipped, delimiter = _find_header(top, required)
-    lines.seek(sum(map(len, top[:skipped])))
-    records = _records(name, lines, delimiter, skipped)
+def _from_text(name: str, text: str, required: Sequence[str], warn: Warn) -> Table:
+    lines = [f"{line}\n" for line in text.split("\n")]
+    skipped, delimiter = _find_header(lines[:_TITLE_LINES], required)
+    records = _records(name, lines, delimiter, skipped, warn)
     line, headers = next(records, (1, []))
     place = f"{name}, line {line}"
     keys = _keys(place, headers, required)
     width = max(index for index, key in enumerate(keys) if key) + 1
-    labels, cells = [], []
+    labels, cells, short = [], [], []
     for line, record in records:
         if len(record) != width:
             if any(record[width:]):
@@ -106,9 +119,17 @@ def _from_text(name: str, text: str, required: Sequence[str]) -> Table:
                     f"{name}, line {line}: there are {len(record)} cells, but {width} columns. "
                     f"Put quotes around a value that holds a {delimiter!r}, or add the header."
                 )
+            if len(record) < width:
+                short.append(line)
             record = (record + [""] * width)[:width]
         labels.append(line)
         cells += record
+    if short:
+        warn(
+            f"{name}: fewer cells than columns on {counted(len(short), 'line')} "
+            f"({listing(short, 5)}). The last columns are taken as empty; check that no cell "
+            "before them is missing."
+        )
     grid = np.array(cells, dtype=object).reshape(-1, width)
     named = {keys[index]: (headers[index], grid[:, index]) for index in range(width)}
     return _table(name, place, named, "line", np.array(labels, dtype=np.int64))
@@ -127,18 +148,26 @@ def _find_header(top: list[str], required: Sequence[str]) -> tuple[int, str]:
 
 
 def _records(
-    name: str, lines: io.StringIO, delimiter: str, skipped: int
+    name: str, lines: list[str], delimiter: str, skipped: int, warn: Warn
 ) -> Iterator[tuple[int, list[str]]]:
-    """Each record that is not empty, with the line on which it starts."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = skipped + 1
+    """Each record that is not empty, with the line on which it starts.
+
+    A stray quote swallows the rows after it into one cell. That is refused where it is plain, and
+    gets a warning where the cell may be a real text of several lines.
+    """
+    reader = csv.reader(chain(lines[skipped:], [_END]), delimiter=delimiter, skipinitialspace=True)
+    line, doubtful = skipped + 1, []
     try:
         for record in reader:
             following = skipped + reader.line_num + 1
-            # A stray quote swallows the rows after it, delimiters and all, into one cell.
-            if following > line + 1 and _holds_rows(record, delimiter):
-                raise csv.Error
-            if any(cells := [cell.strip() for cell in record]):
+            if following > line + 1:
+                gaps = max(len(record) - 1, 1)
+                whole = [each.count(delimiter) >= gaps for each in lines[line - 1 : following - 1]]
+                if record[-1].endswith(_END) or (whole[0] and any(whole[1:])):
+                    raise csv.Error
+                if any("\n" in cell and delimiter in cell for cell in record):
+                    doubtful.append(line)
+            if record != [_END] and any(cells := [cell.strip() for cell in record]):
                 yield line, cells
             line = following
     except csv.Error:
@@ -146,8 +175,8 @@ def _records(
             f"{name}, line {line}: a quote opens here and takes in the lines after it. Close or "
             "remove the quote, or take the line breaks out of the cell."
         ) from None
-
-
-def _holds_rows(record: list[str], delimiter: str) -> bool:
-    later_lines = (line for cell in record for line in cell.split("\n")[1:])
-    return any(line.count(delimiter) >= max(len(record) - 1, 1) for line in later_lines)
+    if doubtful:
+        warn(
+            f"{name}: a quoted cell runs over several lines, from line {listing(doubtful, 5)}. If "
+            "the quote is a stray one, the rows inside it are lost: remove it."
+        )

@@ -16,8 +16,7 @@ from .table import Table, index_of
 
 _COLUMNS = ["class", "imt", "beta"]
 NO_DAMAGE = ("none", "no damage", "no_damage", "undamaged")
-# Of the weakest class's first median.
-_SUSPECT_G, _REFUSED_G = 2.0, 20.0
+_LEAST_PGV = 3.0  # cm/s; a curve that ends below this is in m/s
 
 
 def read_fragility(source: Source, warn: Warn) -> tuple[Fragility, Table]:
@@ -45,17 +44,23 @@ def read_fragility(source: Source, warn: Warn) -> tuple[Fragility, Table]:
         np.log(medians),
         beta,
     )
-    _check_unit(table, states[0], fragility, warn)
+    _check_unit(table, states, fragility, warn)
     return fragility, table
 
 
-def _check_unit(table: Table, first_state: str, fragility: Fragility, warn: Warn) -> None:
-    in_g = np.array([measure.unit == "g" for measure in fragility.measures])
-    weakest = np.exp(fragility.ln_medians[in_g, 0].min()) if in_g.any() else 0.0
-    remedy = "Medians of PGA and SA must be in g, not in %g, m/s² or cm/s²."
-    table.refuse(in_g & (weakest > _REFUSED_G), first_state, "is too large", remedy)
-    if weakest > _SUSPECT_G:
-        warn(f"{table.name}: even the weakest class has a median of {weakest:.3g} g. {remedy}")
+def _check_unit(table: Table, states: list[str], fragility: Fragility, warn: Warn) -> None:
+    first, last = np.exp(fragility.ln_medians[:, [0, -1]].T)
+    ceiling = np.array([measure.ceiling for measure in fragility.measures])
+    is_pgv = np.array([measure.kind == "PGV" for measure in fragility.measures])
+    remedy = "Medians of PGA and SA must be in g, and those of PGV in cm/s."
+    table.refuse(is_pgv & (last < _LEAST_PGV), states[-1], "is too small", remedy)
+    if (first > 2 * ceiling).all():
+        table.refuse(first > 0, states[0], "is too large", remedy)
+    if (beyond := last > ceiling).any():
+        named = [
+            f"{c} ({m:.3g})" for c, m in zip(table.text("class")[beyond], last[beyond], strict=True)
+        ]
+        warn(f"{table.name}: medians exceed any known shaking in {listing(named)}. {remedy}")
 
 
 def read_classes(table: Table, fragility: Fragility, *, optional: bool) -> Integers:

@@ -42,7 +42,7 @@ def read_inspections(
     days = _days(table, event_date, bool(until_day), bool(repeated.any()))
     used: Integers = np.arange(len(table) if until_day != 0 else 0)
     if until_day:
-        used = used[days <= until_day]
+        used = used[np.floor(days) <= until_day]
     used = _latest_visits(table, used[np.argsort(days[used], kind="stable")], row, buildings, warn)
     if not len(used) and until_day != 0:
         when = f" by day {until_day}" if until_day else ""
@@ -155,9 +155,10 @@ def _days(table: Table, event_date: date | None, to_filter: bool, to_order: bool
 
 def _ordinal(text: str) -> float:
     try:
-        return float(datetime.fromisoformat(text.replace("/", "-")).toordinal())
+        time = datetime.fromisoformat(text.replace("/", "-"))
     except ValueError:
         return np.nan
+    return time.toordinal() + (time.hour + time.minute / 60 + time.second / 3600) / 24
 
 
 def _latest_visits(
@@ -173,7 +174,7 @@ def _latest_visits(
         ids = pd.unique(table.text("id")[lines[earlier]])
         warn(
             f"{table.name}: more than one visit to {counted(len(ids), 'building')} "
-            f"({listing(ids, 5)}). The latest counts; within a day, the last line."
+            f"({listing(ids, 5)}). The latest counts; in a tie, the last line."
         )
     too_many = np.zeros(len(table), dtype=bool)
     too_many[lines] = (number > 1) & (pd.Series(lines).groupby(row[lines]).cumcount() >= number)

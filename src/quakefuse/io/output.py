@@ -1,5 +1,6 @@
 """Writing results, whole or not at all."""
 
+import io
 import json
 import shutil
 import tempfile
@@ -36,7 +37,7 @@ def write_folder(folder: Path, files: Mapping[str, Any], inputs: Collection[Path
         staging = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
         try:
             for name, content in files.items():
-                _write(staging / name, content)
+                (staging / name).write_bytes(render(name, content))
             _swap_in(staging, folder, list(files))
         finally:
             shutil.rmtree(staging, ignore_errors=True)
@@ -47,16 +48,17 @@ def write_folder(folder: Path, files: Mapping[str, Any], inputs: Collection[Path
         ) from None
 
 
-def _write(path: Path, content: Any) -> None:
+def render(name: str, content: Any) -> bytes:
+    """A table as CSV, a text as it is, and a mapping as JSON or as NumPy arrays, by `name`."""
+    if name.endswith(".npz"):
+        np.savez_compressed(buffer := io.BytesIO(), **content)
+        return buffer.getvalue()
     if isinstance(content, pd.DataFrame):
-        content.to_csv(path, index=False, lineterminator="\n")
-    elif path.suffix == ".npz":
-        np.savez_compressed(path, **content)
-    elif path.suffix == ".json":
-        text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
-        path.write_text(f"{text}\n", encoding="utf-8", newline="\n")
-    else:
-        path.write_text(content, encoding="utf-8", newline="\n")
+        return content.to_csv(index=False, lineterminator="\n").encode()
+    if name.endswith(".json"):
+        content = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    # A file's name may hold bytes that are no text.
+    return content.encode(errors="replace")
 
 
 def _swap_in(staging: Path, folder: Path, names: list[str]) -> None:

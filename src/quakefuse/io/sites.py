@@ -10,13 +10,14 @@ from quakefuse.geo import Rupture, Sites
 from quakefuse.gp.arrays import Floats
 from quakefuse.shaking import Measure, Records
 
-from .delimited import read_table
+from .delimited import not_read_as, read_table
 from .sources import Source
 from .table import Table
 
 VS30_RANGE = 50.0, 4000.0
 _NEAR_KM, _FELT_KM = 150.0, 1500.0
 _SUMMARY_ROWS = ["Total", "total", "TOTAL", "Grand Total", "Sum", "Mean", "Average"]
+_NOISE = re.compile(r"sigma|std|(^|[_ ])sd($|[_ ])|uncert|error")
 _SIGMA = re.compile(r"[_ ]?(ln[_ ]?)?sigma[_ ]?")
 
 
@@ -97,6 +98,11 @@ def read_records(
     values = table.numbers(column, 1e-30, 1e30, remedy, optional=True)
     remedy = "Give the standard deviation of the record's natural logarithm, from 0 to 5."
     sigma = table.numbers(sigma_column or "", 0, 5, remedy, optional=True)
+    noisy = [key for key in table.headers if _NOISE.search(key)]
+    if sigma_column is None and (
+        noisy := [k for k in noisy if not Measure.named(_SIGMA.sub("", k))]
+    ):
+        warn(not_read_as(table, noisy[0], f"{measure}_sigma"))
     kept = np.flatnonzero(~np.isnan(values))
     if not len(kept):
         warn(f"{table.name}: no station has a value of {measure}, so none is used.")

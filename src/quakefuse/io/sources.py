@@ -36,7 +36,7 @@ class Sources:
         if isinstance(given, pd.DataFrame):
             source, data = Source(f"the {role} data frame", given), given.to_csv().encode()
         else:
-            path = folder / given.expanduser()
+            path = given.expanduser() if given.parts[:1] == ("~",) else folder / given
             try:
                 data = path.read_bytes()
             except (OSError, ValueError) as error:

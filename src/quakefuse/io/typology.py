@@ -41,6 +41,19 @@ def to_range(text: str) -> tuple[float, float] | None:
     return None if math.isnan(number := to_number(text)) else (number, number)
 
 
+def building_range(column: str, text: str) -> tuple[float, float] | None:
+    """`to_range` for a building's value, but None for the codes that stand for a missing one.
+
+    >>> [building_range("year", text) for text in ("1950", "0", "-999", "9999")]
+    [(1950.0, 1950.0), None, None, None]
+    """
+    number = to_number(text)
+    dated = "year" in column or column == "age"
+    if number < 0 or (dated and number in (999, 9999)) or ("year" in column and number == 0):
+        return None
+    return to_range(text)
+
+
 class TypologyTable:
     def __init__(self, source: Source, fragility: Fragility, warn: Warn) -> None:
         self.table = table = read_table(source, _COLUMNS, [], warn)
@@ -49,7 +62,7 @@ class TypologyTable:
         self.row_classes = read_classes(table, fragility, optional=False)
         self.shares = table.numbers("probability", 0, 1, "Give a probability from 0 to 1.")
         self.attributes = [key for key in table.headers if key not in _COLUMNS]
-        self._conditions = [_Conditions(set(table.text(key))) for key in self.attributes]
+        self._conditions = [_Conditions(key, set(table.text(key))) for key in self.attributes]
         self._rows: dict[tuple[str, ...], list[int]] = defaultdict(list)
         for row in range(len(table)):
             self._rows[tuple(table.cells[key][row] for key in self.attributes)].append(row)
@@ -91,7 +104,8 @@ class TypologyTable:
 class _Conditions:
     """The cells of one attribute column: texts, numbers, ranges, or empty for any value."""
 
-    def __init__(self, cells: set[str]) -> None:
+    def __init__(self, column: str, cells: set[str]) -> None:
+        self._column = column
         self._always = cells & {"", "*"}
         self._equal: dict[str | float, set[str]] = defaultdict(set)
         self._ranges = {}
@@ -106,6 +120,6 @@ class _Conditions:
         met = self._always.union(
             *(self._equal.get(k, ()) for k in (value.casefold(), to_number(value)))
         )
-        if ends := to_range(value):
+        if ends := building_range(self._column, value):
             met |= {cell for cell, (a, b) in self._ranges.items() if a <= ends[0] and ends[1] <= b}
         return met

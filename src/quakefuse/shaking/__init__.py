@@ -5,7 +5,8 @@ from .correlation import Correlation, FixedRange, JayaramBaker2009
 from .field import Shaking
 from .measures import Measure
 from .models import GroundMotionModel, Prediction, Scenario
-from .stations import Records, condition_on_records
+from .records import Records
+from .stations import condition_on_records
 
 MODELS: dict[str, GroundMotionModel] = {model.name: model for model in [BindiEtAl2011()]}
 

@@ -52,7 +52,7 @@ class BindiEtAl2011:
 
     name = "BindiEtAl2011"
     magnitudes = (4.0, 6.9)
-    farthest_km = 200.0
+    farthest_km, deepest_km = 200.0, 35.0
     coefficients = Coefficients(_TABLE)
 
     def predict(self, measure: Measure, scenario: Scenario) -> Prediction:

@@ -41,6 +41,8 @@ class Shaking:
         model, magnitude = self.model, self.rupture.magnitude
         low, high = model.magnitudes
         beyond = [] if low <= magnitude <= high else [f"magnitude {magnitude:g}"]
+        if (hypocentre := self.rupture.hypocentre) and hypocentre[2] > model.deepest_km:
+            beyond.append(f"a depth of {hypocentre[2]:g} km")
         for noun, sites in groups.items():
             far = sites.ids[self.rupture.joyner_boore_km(sites.lon, sites.lat) > model.farthest_km]
             if len(far):
@@ -48,7 +50,8 @@ class Shaking:
         if beyond:
             warn(
                 f"{model.name} rests on magnitudes {low:g} to {high:g} within "
-                f"{model.farthest_km:g} km. It is extrapolated to {listing(beyond)}."
+                f"{model.farthest_km:g} km, down to {model.deepest_km:g} km deep. It is "
+                f"extrapolated to {listing(beyond)}."
             )
         if self.rupture.quadrilaterals is None and magnitude >= _LARGEST_POINT_SOURCE:
             warn(

@@ -33,5 +33,10 @@ class Measure:
     def unit(self) -> str:
         return "cm/s" if self.kind == "PGV" else "g"
 
+    @property
+    def ceiling(self) -> float:
+        """Beyond what earthquakes are known to do horizontally, in the measure's unit."""
+        return {"PGA": 3.0, "SA": 15.0, "PGV": 500.0}[self.kind]
+
     def __str__(self) -> str:
         return f"SA({self.period})" if self.kind == "SA" else self.kind

@@ -36,6 +36,8 @@ class GroundMotionModel(Protocol):
     """The range of the data behind the model."""
     farthest_km: float
     """The largest Joyner-Boore distance in those data."""
+    deepest_km: float
+    """The largest depth of a hypocentre in them."""
     coefficients: "Coefficients"
 
     def predict(self, measure: Measure, scenario: Scenario) -> Prediction: ...
