@@ -7,7 +7,7 @@ import pytest
 
 import quakefuse
 from benchmarks import laquila
-from quakefuse import InputError, QuakefuseWarning, estimate_damage, read_event
+from quakefuse import InputError, QuakefuseWarning, estimate_damage, gp, read_event
 
 
 def estimate(town, **options):
@@ -104,6 +104,12 @@ def test_warnings_are_issued_and_kept(town):
 def test_a_bad_option_is_refused(town, option):
     with pytest.raises(InputError, match=next(iter(option))):
         estimate(town, **option)
+
+
+def test_inference_that_does_not_settle_gives_a_message_and_no_result(town, monkeypatch):
+    monkeypatch.setattr("quakefuse.damage.model.INFERENCE", gp.ExpectationPropagation(max_sweeps=1))
+    with pytest.raises(InputError, match="did not settle"):
+        estimate(town)
 
 
 @pytest.mark.usefixtures("data")

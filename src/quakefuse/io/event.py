@@ -90,7 +90,10 @@ def read_event(
     if given is not None:
         seen = read_inspections(
             sources.open("inspections", given, base),
-            *(buildings, buildings_table, fragility, typology),
+            buildings,
+            buildings_table,
+            fragility,
+            typology,
             until_day=until_day,
             event_date=facts.time.date() if facts.time else None,
             warn=warn,

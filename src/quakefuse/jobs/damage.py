@@ -1,7 +1,8 @@
 """The main job."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from numbers import Integral
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from quakefuse._version import __version__
 from quakefuse.damage import Posterior, Priors, simulate, update
 from quakefuse.errors import InputError, QuakefuseWarning
+from quakefuse.gp import ConvergenceError
 from quakefuse.gp.parallel import one_blas_thread
 from quakefuse.io import Event
 from quakefuse.shaking import condition_on_records
@@ -42,7 +44,7 @@ def estimate_damage(
     if samples < _FEW_SAMPLES:
         notes.append(f"With {samples} samples the intervals are rough, and tend to be too narrow.")
     priors = Priors()
-    with one_blas_thread():
+    with one_blas_thread(), _explained():
         report("Conditioning the shaking", 0.0)
         field, places = shaking.prior(), {"building": buildings.sites}
         if event.records is not None:
@@ -50,14 +52,13 @@ def estimate_damage(
             places["station"] = event.records.sites
         shaking.warn_of_limits(places, notes.append)
         report("Updating the risk model", 0.05)
+        points = shaking.points(buildings.sites)
         posterior = update(
-            *(
-                field,
-                shaking.points(buildings.sites),
-                buildings,
-                event.fragility,
-                event.inspections,
-            ),
+            field,
+            points,
+            buildings,
+            event.fragility,
+            event.inspections,
             priors=priors,
             warn=notes.append,
             workers=workers,
@@ -91,6 +92,17 @@ def estimate_damage(
     for note in notes:
         warnings.warn(note, QuakefuseWarning, stacklevel=2)
     return DamageEstimate(event, simulation, fragility, summary)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except ConvergenceError as error:
+        raise InputError(
+            f"The inspections cannot be reconciled with the risk model. {error} Check their "
+            "states, and that the curves' beta is not far too small."
+        ) from error
 
 
 def _check_options(event: Event, samples: int, seed: int, workers: int | None) -> None:
