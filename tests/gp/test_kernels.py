@@ -35,7 +35,7 @@ def test_pairs_within_groups_are_entries_of_the_matrix():
     at = points(2)
     groups = np.random.default_rng(0).integers(0, len(at), (4, 5))
     below, beside = np.tril_indices(5, -1)
-    found = composite().evaluate(GroupPairs(at, groups))
+    found = composite().evaluate(GroupPairs(at, groups)).T
     np.testing.assert_allclose(found, composite()(at, at)[groups[:, below], groups[:, beside]])
 
 

@@ -1,5 +1,7 @@
 """The commands and their flags. Each imports the library only when it runs."""
 
+import atexit
+import gc
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,6 +46,8 @@ def main(
     ] = False,
 ) -> None:
     """Estimate building damage after an earthquake, with intervals."""
+    # Otherwise Python spends half a second on its way out, collecting Numba's objects.
+    atexit.register(gc.freeze)
 
 
 @app.command()

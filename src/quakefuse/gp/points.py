@@ -105,32 +105,38 @@ class SelfPairs(Pairs):
 
 
 class GroupPairs(Pairs):
-    """The pairs within each row of `groups`, in the order of a strict lower triangle."""
+    """The pairs within each row of `groups`: (entries of a strict lower triangle, groups).
+
+    With the groups last, loops over them run in vector registers.
+    """
 
     def __init__(self, points: Points, groups: Integers) -> None:
         size = groups.shape[1]
-        super().__init__((len(groups), size * (size - 1) // 2))
-        self._points, self._groups = points, groups
+        super().__init__((size * (size - 1) // 2, len(groups)))
+        self._points, self._members = points, np.ascontiguousarray(groups.T)
 
     def product(self, on: str) -> Floats:
-        values = self._points[on][self._groups]
-        below, beside = np.tril_indices(self._groups.shape[1], -1)
-        return (values[:, below] * values[:, beside]).sum(axis=-1)
+        values = self._points[on][self._members]
+        below, beside = np.tril_indices(len(self._members), -1)
+        return (values[below] * values[beside]).sum(axis=-1)
 
     def _measure(self, on: str) -> Floats:
-        squares = np.zeros(self.shape)
-        for axis in self._points[on].T:
-            _add_squares(axis[self._groups], squares)
-        return np.sqrt(squares, out=squares)
+        values = np.array([axis[self._members] for axis in self._points[on].T])
+        distances = np.empty(self.shape)
+        _fill_distances(values, distances)
+        return distances
 
 
 @compiled
-def _add_squares(values: Floats, squares: Floats) -> None:
-    for group in range(len(values)):
-        own, total = values[group], squares[group]
-        entry = np.uint64(0)
-        for row in range(np.uint64(len(own))):
-            value = own[row]
-            for column in range(row):
-                total[entry + column] += (value - own[column]) ** 2
-            entry += row
+def _fill_distances(values: Floats, distances: Floats) -> None:
+    axes, size, groups = values.shape
+    squares, entry = np.empty(groups), 0
+    for row in range(size):
+        for column in range(row):
+            squares[:] = 0.0
+            for axis in range(axes):
+                for group in range(groups):
+                    squares[group] += (values[axis, row, group] - values[axis, column, group]) ** 2
+            for group in range(groups):
+                distances[entry, group] = np.sqrt(squares[group])
+            entry += 1

@@ -23,6 +23,7 @@ class VecchiaFactor:
         head = sites.take(slice(ordering.head))
         variance = float(kernel.diagonal(head)[0])
         self.head_root = Cholesky(kernel(head, head), _NUGGET * variance).lower
+        self._single_root = self.head_root.astype(np.float32)
         self._neighbours = ordering.neighbours
         self._weights = np.empty(ordering.neighbours.shape, dtype=np.float32)
         self._spread = np.empty(len(ordering.neighbours), dtype=np.float32)
@@ -34,13 +35,13 @@ class VecchiaFactor:
             total = variance * (1 + _NUGGET)
             _regress(kernel.evaluate(pairs), total, self._weights[rows], self._spread[rows])
 
-        list(map_in_order(regress, chunks(len(self._spread), 512), workers))
+        list(map_in_order(regress, chunks(len(self._spread), 360), workers))
 
     def draw(self, head_normals: Floats, rng: np.random.Generator) -> Singles:
         """(sites, count), from the head's normals (head, count) and fresh ones for the tail."""
         head, count = head_normals.shape
         values = np.empty((head + len(self._spread), count), dtype=np.float32)
-        values[:head] = self.head_root @ head_normals
+        np.matmul(self._single_root, head_normals.astype(np.float32), out=values[:head])
         fill_with_normals(values[head:], rng)
         _propagate(values, self._neighbours, self._weights, self._spread)
         return values
@@ -50,43 +51,55 @@ class VecchiaFactor:
 def _regress(covariances: Floats, variance: float, weights: Singles, spread: Singles) -> None:
     """Fill in each site's kriging weights and standard deviation given its neighbours.
 
-    A row of `covariances` is the strict lower triangle for the neighbours and, last, the site.
+    A column of `covariances` is the strict lower triangle for the neighbours and, last, the site.
+    It is overwritten by the Cholesky factor. All sites advance together, in vector registers.
     """
-    count = weights.shape[1]
-    lower = np.empty((count + 1, count + 1))
-    for site in range(len(weights)):
-        entry = 0
-        for row in range(count + 1):
-            left = variance
-            for column in range(row):
-                value = covariances[site, entry]
-                for inner in range(column):
-                    value -= lower[row, inner] * lower[column, inner]
-                value /= lower[column, column]
-                lower[row, column] = value
-                left -= value * value
-                entry += 1
-            lower[row, row] = np.sqrt(left)
-        spread[site] = lower[count, count]
-        for row in range(count - 1, -1, -1):
-            weight = lower[count, row] / lower[row, row]
-            weights[site, row] = weight
-            for column in range(row):
-                lower[count, column] -= weight * lower[row, column]
+    sites, count = weights.shape
+    lower, value = covariances, np.empty(sites)
+    pivots = np.full((count + 1, sites), variance)
+    for row in range(count + 1):
+        own = row * (row - 1) // 2
+        for column in range(row):
+            other = column * (column - 1) // 2
+            for s in range(sites):
+                value[s] = lower[own + column, s]
+            for inner in range(column):
+                for s in range(sites):
+                    value[s] -= lower[own + inner, s] * lower[other + inner, s]
+            for s in range(sites):
+                value[s] /= pivots[column, s]
+                lower[own + column, s] = value[s]
+                pivots[row, s] -= value[s] ** 2
+        for s in range(sites):
+            pivots[row, s] = np.sqrt(pivots[row, s])
+    spread[:] = pivots[count]
+    last = count * (count - 1) // 2
+    for row in range(count - 1, -1, -1):
+        for s in range(sites):
+            value[s] = lower[last + row, s] / pivots[row, s]
+            weights[s, row] = value[s]
+        for column in range(row):
+            for s in range(sites):
+                lower[last + column, s] -= value[s] * lower[row * (row - 1) // 2 + column, s]
 
 
 @compiled
 def _propagate(values: Singles, neighbours: Integers, weights: Singles, spread: Singles) -> None:
     """Replace the tail's normals in `values` by the field, site after site."""
-    head, count = len(values) - len(spread), values.shape[1]
+    head, count, slots = len(values) - len(spread), values.shape[1], neighbours.shape[1]
     total = np.empty(count, dtype=np.float32)
     for site in range(len(spread)):
-        own = values[head + site]
-        for sample in range(count):
-            total[sample] = spread[site] * own[sample]
-        for slot in range(neighbours.shape[1]):
-            weight, earlier = weights[site, slot], values[neighbours[site, slot]]
-            for sample in range(count):
-                total[sample] += weight * earlier[sample]
-        for sample in range(count):
-            own[sample] = total[sample]
+        for s in range(count):
+            total[s] = spread[site] * values[head + site, s]
+        # Three neighbours a pass, so that their rows are fetched from memory side by side.
+        for slot in range(0, slots - 2, 3):
+            a, b, c = neighbours[site, slot], neighbours[site, slot + 1], neighbours[site, slot + 2]
+            u, v, w = weights[site, slot], weights[site, slot + 1], weights[site, slot + 2]
+            for s in range(count):
+                total[s] += u * values[a, s] + v * values[b, s] + w * values[c, s]
+        for slot in range(slots - slots % 3, slots):
+            a, u = neighbours[site, slot], weights[site, slot]
+            for s in range(count):
+                total[s] += u * values[a, s]
+        for s in range(count):
+            values[head + site, s] = total[s]

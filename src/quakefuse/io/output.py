@@ -54,7 +54,8 @@ def render(name: str, content: Any) -> bytes:
         np.savez_compressed(buffer := io.BytesIO(), **content)
         return buffer.getvalue()
     if isinstance(content, pd.DataFrame):
-        return content.to_csv(index=False, lineterminator="\n").encode()
+        # Python formats its own floats twice as fast as NumPy does.
+        return content.astype(object).to_csv(index=False, lineterminator="\n").encode()
     if name.endswith(".json"):
         content = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     # A file's name may hold bytes that are no text.
