@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from .arrays import Floats, Integers
+from .arrays import Floats, Integers, compiled
 from .parallel import map_in_order
 
 
@@ -33,7 +33,45 @@ def order_sites(
     order = _coarse_to_fine(distinct, fixed)
     head = min(len(fixed) + max(coarse, neighbours), len(order))
     nearest = _neighbours(distinct[order], len(fixed), head, neighbours, workers)
+    if len(nearest):
+        by_place = head + _by_place(distinct[order[head:]])
+        moved = _depth_first(nearest, by_place)
+        nearest = np.argsort(moved).astype(np.int32)[nearest[moved[head:] - head]]
+        order = order[moved]
     return Ordering(rows[order], np.argsort(order)[site.ravel()], head, nearest)
+
+
+def _by_place(coordinates: Floats) -> Integers:
+    """An order of the rows in which those that follow each other are close."""
+    return KDTree(coordinates, balanced_tree=False).indices
+
+
+@compiled
+def _depth_first(neighbours: Integers, by_place: Integers) -> Integers:
+    """The head, then the tail in the order `by_place`, but each site after its neighbours.
+
+    Each site keeps its neighbours, so the field is the same, but they are now in the cache.
+    """
+    tail, count = neighbours.shape
+    head = by_place.min()
+    order, placed = np.arange(head + tail), head
+    waiting = order >= head
+    path, checked = np.empty(tail, np.int64), np.zeros(tail, np.int64)
+    for start in by_place:
+        path[0], depth = start, int(waiting[start])
+        while depth:
+            site = path[depth - 1]
+            if checked[site - head] < count:
+                neighbour = neighbours[site - head, checked[site - head]]
+                checked[site - head] += 1
+                if waiting[neighbour]:
+                    path[depth] = neighbour
+                    depth += 1
+            else:
+                order[placed], waiting[site] = site, False
+                placed += 1
+                depth -= 1
+    return order
 
 
 def _coarse_to_fine(coordinates: Floats, fixed: Integers) -> Integers:
@@ -102,7 +140,7 @@ def _nearest(
     """Each site's `count` nearest candidates that `allow(candidates, rows of sites)` admits."""
     tree = KDTree(candidates, balanced_tree=False)
     nearest = np.empty((len(sites), count), dtype=np.int64)
-    rows, asked = np.arange(len(sites)), count + 9
+    rows, asked = _by_place(sites), count + 9
     while len(rows):
         found = np.reshape(tree.query(sites[rows], k=min(asked, tree.n))[1], (len(rows), -1))
         allowed = allow(found, rows)
