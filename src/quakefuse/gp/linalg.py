@@ -1,9 +1,12 @@
 """The dense linear algebra of the core."""
 
+import ctypes
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from numba.extending import get_cython_function_address
+from scipy.linalg import solve_triangular
 
 from .arrays import Floats
 
@@ -16,14 +19,13 @@ class Cholesky:
     """The factor L of A = `matrix` + diag(`diagonal`) = L Lᵀ. It adds no jitter of its own."""
 
     def __init__(self, matrix: Floats, diagonal: Floats | float = 0.0) -> None:
-        total = matrix.copy()
-        total.flat[:: len(total) + 1] += diagonal
-        try:
-            self.lower: Floats = np.linalg.cholesky(total).astype(np.float64, copy=False)
-            # A pivot at the level of rounding error means a singular matrix, whatever its sign.
-            regular = bool(np.all(self.lower.diagonal() ** 2 > 1e-14 * total.diagonal()))
-        except np.linalg.LinAlgError:
-            regular = False
+        self.lower: Floats = np.array(matrix, dtype=np.float64, order="C")
+        self.lower.flat[:: len(matrix) + 1] += diagonal
+        variances = self.lower.diagonal().copy()
+        succeeded = _in_place("dpotrf", self.lower)
+        self.lower *= np.tri(len(matrix), dtype=bool)
+        # A pivot at the level of rounding error means a singular matrix, whatever its sign.
+        regular = succeeded and np.all(self.lower.diagonal() ** 2 > 1e-14 * variances)
         if not regular:
             raise SingularCovarianceError(
                 "The covariance of the evidence is singular. Exact observations may not repeat a "
@@ -49,7 +51,21 @@ class Cholesky:
 
     @cached_property
     def _inverse_lower(self) -> Floats:
-        if not len(self.lower):
-            return self.lower
-        # The transpose is already in LAPACK's memory order.
-        return lapack.dtrtri(self.lower.T, lower=0)[0].T
+        inverse = self.lower.copy()
+        _in_place("dtrtri", inverse, b"N")
+        return inverse
+
+
+def _in_place(routine: str, lower: Floats, *options: bytes) -> bool:
+    """Run a LAPACK routine on the lower triangle of a C-ordered matrix. Did it succeed?
+
+    SciPy's wrappers of these routines hold the GIL, which stalls the other threads.
+    """
+    size, status = ctypes.c_int(len(lower)), ctypes.c_int(0)
+    stride = ctypes.c_int(max(len(lower), 1))
+    # In LAPACK's memory order, this triangle is the upper one.
+    arguments = b"U", *options, ctypes.byref(size), lower.ctypes.data, ctypes.byref(stride)
+    address = cast(Any, get_cython_function_address)("scipy.linalg.cython_lapack", routine)
+    call = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * (len(arguments) + 1))(address)
+    call(*arguments, ctypes.byref(status))
+    return status.value == 0
