@@ -16,7 +16,7 @@ from quakefuse.gp.parallel import map_in_order, seeded_blocks
 from .counting import Demand, take, tally
 from .inventory import Buildings
 from .model import Posterior
-from .type_fields import TypeField
+from .type_fields import TypeField, chances_in_turn
 
 _VALUES_PER_BLOCK = 4_000_000
 
@@ -104,9 +104,7 @@ class _Turn:
         typology = buildings.typology
         shares = np.where(typology.option_types == field.type, typology.shares, 0.0)
         order = np.argsort(-shares, axis=1, kind="stable")[:, : (shares > 0).sum(axis=1).max()]
-        shares = np.take_along_axis(shares, order, axis=1)
-        left = np.cumsum(shares[:, ::-1], axis=1)[:, ::-1]
-        chances = np.divide(shares, left, out=np.ones_like(left), where=left > 0)
+        chances = chances_in_turn(np.take_along_axis(shares, order, axis=1))
         self._probits = ndtri(chances).astype(np.float32)
         self._classes = np.take_along_axis(typology.option_classes, order, axis=1)
 

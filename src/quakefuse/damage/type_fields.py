@@ -40,14 +40,19 @@ class TypeField:
     converged: bool
 
 
+def chances_in_turn(shares: Floats) -> Floats:
+    """The chance of each column, given none of the earlier ones. The last with a share gets 1."""
+    left = np.cumsum(shares[:, ::-1], axis=1)[:, ::-1]
+    return np.divide(shares, left, out=np.zeros_like(left), where=left > 0)
+
+
 def learn_types(
     buildings: Buildings, inspections: Inspections, priors: Priors, workers: int | None
 ) -> list[TypeField]:
     shares = buildings.typology.type_shares()
     per_profile = np.bincount(buildings.profile, buildings.number, minlength=len(shares))
     order = np.argsort(-(per_profile @ shares), kind="stable")
-    left = np.cumsum(shares[:, order[::-1]], axis=1)[:, ::-1]
-    chances = np.divide(shares[:, order], left, out=np.zeros_like(left), where=left > 0)
+    chances = chances_in_turn(shares[:, order])
 
     # A type that the typology rules out says nothing of the choice among the others.
     possible = shares[buildings.profile[inspections.row], inspections.type] > 0

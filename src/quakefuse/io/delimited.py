@@ -144,7 +144,7 @@ def _find_header(top: list[str], required: Sequence[str]) -> tuple[int, str]:
         return found, len(cells) > 1
 
     choices = [(line, delimiter) for line in range(len(top)) for delimiter in _DELIMITERS]
-    return max(choices, key=score, default=(0, ","))
+    return max(choices, key=score)
 
 
 def _records(

@@ -59,11 +59,10 @@ def _check_place(table: Table, lon: Floats, lat: Floats, rupture: Rupture) -> No
     far = distance[suspects]
     swapped = rupture.joyner_boore_km(lat[suspects], lon[suspects])
     better = (swapped < far / 3) & (np.abs(lon[suspects]) <= 90)
-    convincing = (better & (far > _FELT_KM) & (swapped < _NEAR_KM)) | (
-        all_far and better.mean() > 0.5
-    )
-    if (better & convincing).any():
-        first = int(np.argmax(better & convincing))
+    all_swapped = all_far and better.mean() > 0.5
+    convincing = better & (all_swapped | ((far > _FELT_KM) & (swapped < _NEAR_KM)))
+    if convincing.any():
+        first = int(convincing.argmax())
         raise table.error(
             int(suspects[first]),
             None,
@@ -98,10 +97,8 @@ def read_records(
     values = table.numbers(column, 1e-30, 1e30, remedy, optional=True)
     remedy = "Give the standard deviation of the record's natural logarithm, from 0 to 5."
     sigma = table.numbers(sigma_column or "", 0, 5, remedy, optional=True)
-    noisy = [key for key in table.headers if _NOISE.search(key)]
-    if sigma_column is None and (
-        noisy := [k for k in noisy if not Measure.named(_SIGMA.sub("", k))]
-    ):
+    noisy = [k for k in table.headers if _NOISE.search(k) and not Measure.named(_SIGMA.sub("", k))]
+    if noisy and sigma_column is None:
         warn(not_read_as(table, noisy[0], f"{measure}_sigma"))
     kept = np.flatnonzero(~np.isnan(values))
     if not len(kept):
