@@ -4,14 +4,13 @@ The truth is drawn here with dense matrices and plain NumPy, from the formulas i
 It shares only the ground-motion medians with the product.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr, ndtri
 
 import quakefuse
+from benchmarks.laquila import in_processes
 from quakefuse.evaluation import interval, team_campaign
 from quakefuse.geo import offset
 from quakefuse.shaking import Measure
@@ -104,22 +103,31 @@ def covered(seed, inspections, *, rows=900, samples=1000, vary_scales=False):
     cells = np.array([rng.choice(12, p=counts[row].ravel() / PER_ROW) for row in seen], dtype=int)
     found = pd.DataFrame({"id": seen, "type": np.take(TYPES, cells // 4), "damage": cells % 4})
     event = quakefuse.read_event(settings(buildings, stations), inspections=found)
-    estimate = quakefuse.estimate_damage(event, samples=samples, seed=seed)
+    estimate = quakefuse.estimate_damage(
+        event, samples=samples, seed=seed, workers=1, history=False
+    )
     truth = counts.sum(axis=1).reshape(-1, TOWNS, 4).sum(axis=0)
     low, high = interval(estimate.counts)
     return ((low <= truth) & (truth <= high))[estimate.counts.mean(axis=0) >= 50]
 
 
+def tally(run):
+    seed, inspections, vary_scales = run
+    hits = covered(seed, inspections, vary_scales=vary_scales)
+    return hits.sum(), len(hits)
+
+
 def main():
-    warnings.simplefilter("ignore", quakefuse.QuakefuseWarning)
     print("Coverage of 90% intervals, with its standard error, over 100 simulated earthquakes")
     print("inspections  scales at their medians  scales from the hyper-priors")
     for inspections in (0, 200, 600):
         cells = []
         for vary_scales in (False, True):
-            hits = [covered(seed, inspections, vary_scales=vary_scales) for seed in range(100)]
-            error = np.std([each.mean() for each in hits]) / np.sqrt(len(hits))
-            cells.append(f"{np.concatenate(hits).mean():.3f} ± {error:.3f}")
+            hits, counts = in_processes(
+                tally, [(x, inspections, vary_scales) for x in range(100)]
+            ).T
+            error = np.std(hits / counts) / np.sqrt(len(hits))
+            cells.append(f"{hits.sum() / counts.sum():.3f} ± {error:.3f}")
         print(f"{inspections:11}  {cells[0]:23}  {cells[1]}", flush=True)
 
 

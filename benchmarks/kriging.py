@@ -44,9 +44,11 @@ def scores(run):
     mse, forecast = (((x - cells.damage)[rest] ** 2).mean() for x in (own["mean"], cells.forecast))
     sums = cells.assign(damage=cells.damage * cells.buildings)[["damage", "buildings"]]
     each = sums.groupby(cells.region, sort=False).sum()
+    true = pd.Series(each.damage.values / each.buildings.values)
     covered = (
         cells.damage.between(own.p05, own.p95)[rest],
-        pd.Series(each.damage.values / each.buildings.values).between(regions.p05, regions.p95),
+        true.between(regions.p05, regions.p95),
+        true > regions.p95,
         pd.Series(sums.damage.sum() / sums.buildings.sum()).between(
             found.totals.p05, found.totals.p95
         ),
@@ -58,7 +60,7 @@ def main():
     laquila()
     cases = list(product(["L'Aquila", "simulated"], [50, 100], WAYS))
     found = in_processes(scores, [(*case, seed) for case in cases for seed in range(REPEATS)])
-    names = "MSE", "forecast's", "better", "coverage: cells", "regions", "total"
+    names = "MSE", "forecast's", "better", "coverage: cells", "regions", "above", "total"
     means = found.reshape(len(cases), REPEATS, -1).mean(axis=1)
     print(pd.DataFrame(means, pd.MultiIndex.from_tuples(cases), names).round(3).to_string())
 

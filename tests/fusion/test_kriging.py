@@ -7,12 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pykrige import OrdinaryKriging3D, UniversalKriging3D
 from scipy.spatial.distance import cdist
+from scipy.stats import norm
 from sklearn.gaussian_process.kernels import Matern
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 from quakefuse import fusion
 from quakefuse.fusion import choice, kriging, trend
 from quakefuse.fusion.variogram import Fitter, matern
+from quakefuse.gp.linalg import left_inverse
 from tests.fusion import district as truth
 from tests.fusion.district import as_cells, as_surveys, district
 
@@ -76,6 +78,25 @@ def test_the_coefficients_match_statsmodels():
     assert fitted(generalised=False).coefficients.values == pytest.approx(plain, abs=1e-9)
     factors = [variance_inflation_factor(columns, term) for term in (1, 2)]
     assert trend.inflation(model.design, SEEN.cell)[1:] == pytest.approx(factors)
+
+
+@given(st.floats(-6, 6))
+def test_a_shrunk_coefficient_is_the_posterior_mean_under_its_likeliest_prior(t):
+    model, sigma = fitted(), covariance()[np.ix_(SEEN.cell, SEEN.cell)]
+    columns, (plain, doubt) = model.design.columns[SEEN.cell], model.coefficients
+    values = SEEN.value + (t * doubt[2, 2] ** 0.5 - plain[2]) * columns[:, 2]
+    peer = sm.GLS(values, columns, sigma).fit()
+    priors = doubt[2, 2] * np.linspace(1e-9, 40, 40_001)
+    prior = priors[norm.logpdf(peer.params[2], 0, np.sqrt(priors + doubt[2, 2])).argmax()]
+    pulled = np.linalg.solve(sigma, columns).T
+    ridge = np.linalg.solve(pulled @ columns + np.diag([0, 0, 1 / prior]), pulled @ values)
+    found = trend.Coefficients(peer.params, doubt).shrunk(np.array([2]))
+    assert found.values == pytest.approx(ridge, abs=1e-4)
+
+
+def test_least_squares_refuses_columns_that_repeat():
+    with pytest.raises(ValueError, match="repeat"):
+        left_inverse(np.outer([1.0, 2.0, 4.0], [1.0, 3.0]))
 
 
 @pytest.mark.parametrize("generalised", [True, False])

@@ -8,7 +8,7 @@ from benchmarks.sampler import KERNELS, clustered_sites, deviation_errors, examp
 from quakefuse import gp
 from quakefuse.gp.sampling.ordering import order_sites
 from quakefuse.gp.sampling.randoms import fill_with_normals
-from quakefuse.gp.sampling.vecchia import VecchiaFactor
+from quakefuse.gp.sampling.vecchia import factorise
 
 
 @pytest.mark.parametrize("name", KERNELS)
@@ -37,7 +37,7 @@ def test_the_compiled_factor_equals_its_plain_twin():
     ordering = order_sites(points["position"], first=5, coarse=20, neighbours=10, workers=1)
     sites = points.take(ordering.rows)
     head_normals = np.random.default_rng(1).standard_normal((ordering.head, 4))
-    factor = VecchiaFactor(kernel, sites, ordering, workers=1)
+    factor, _ = factorise(kernel, sites, ordering, workers=1)
     found = factor.draw(head_normals, np.random.default_rng(2))
 
     covariance = kernel(sites, sites) + 0.49e-6 * np.eye(len(sites))

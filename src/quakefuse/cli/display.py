@@ -4,15 +4,11 @@ import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from .process import release_memory
-
-if TYPE_CHECKING:
-    pass
 
 
 def terminal(*, stderr: bool = False) -> Console:

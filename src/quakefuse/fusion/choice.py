@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from quakefuse.errors import InputError, Warn, counted, listing
 from quakefuse.gp.arrays import Floats, Integers
-from quakefuse.gp.linalg import Cholesky
+from quakefuse.gp.linalg import Cholesky, left_inverse
 from quakefuse.gp.parallel import map_in_order
 
 from . import trend
@@ -97,6 +97,10 @@ def fit(
             f"Some layers are so alike that their coefficients cannot be told apart. The map is "
             f"little affected. Their variance inflation factors: {listing(alike)}."
         )
+    if choices.partial == "auto":
+        gappy = {name for name, values in layers.items() if np.isnan(values).any()}
+        doubtful = [not gappy.isdisjoint(term.layers) for term in best.design.terms]
+        return replace(best, coefficients=best.coefficients.shrunk(np.flatnonzero(doubtful)))
     return best
 
 
@@ -164,13 +168,11 @@ def _fitted(
     # Leaving a cell out moves the coefficients too (Dubrule 1983, for GLS).
     residuals, pulled = values - columns @ coefficients.values, factor.solve(columns)
     precision, weights = factor.inverse_diagonal(), factor.solve(residuals)
-    kept = np.maximum(
-        precision - (pulled @ np.linalg.pinv(columns.T @ pulled) * pulled).sum(axis=1),
-        1e-9 * precision,
-    )
+    best = coefficients if generalised else trend.least_squares(columns, values, factor, True)
+    kept = np.maximum(precision - (pulled @ best.covariance * pulled).sum(axis=1), 1e-9 * precision)
     misses = weights / kept
     if not generalised:
-        gain = np.linalg.pinv(columns).T
+        gain = left_inverse(columns).T
         moved = gain * (residuals / np.maximum(1 - (gain * columns).sum(axis=1), 1e-9))[:, None]
         misses = (weights + (pulled * moved).sum(axis=1)) / precision
     return Fitted(design, offset, generalised, variogram, coefficients, used, misses, kept**-0.5)

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from quakefuse import gp
 from quakefuse.gp.arrays import Z90, Floats, Integers
-from quakefuse.gp.linalg import Cholesky, eigen_root
+from quakefuse.gp.linalg import Cholesky, eigen_root, left_inverse
 
 from . import trend
 from .cells import Cells, Surveys
@@ -101,7 +101,7 @@ def estimate(
         # Much of that is shared by all cells, and no survey lowers it. Joint samples add only
         # what a regression with independent residuals would.
         weighted = columns[surveys.cell] / np.sqrt(variogram.sill + noise)[:, None]
-        loadings = np.hstack([loadings, columns @ np.linalg.pinv(np.linalg.qr(weighted)[1])])
+        loadings = np.hstack([loadings, columns @ left_inverse(np.linalg.qr(weighted)[1])])
 
     # A survey also tells of its own cell's nugget.
     own, share = variogram.noise(cells.buildings), np.zeros(len(cells))

@@ -10,11 +10,12 @@ import numpy as np
 
 from quakefuse.errors import Warn, listing
 from quakefuse.gp.arrays import Floats, Integers, z_scores
-from quakefuse.gp.linalg import Cholesky
+from quakefuse.gp.linalg import Cholesky, left_inverse
 
 EVERYWHERE = "all"
 _SPARE, _PER_TERM = 5, 2
 _FOLDS = 10
+_TIMES = " * "
 
 
 def fewest_surveys(terms: int) -> int:
@@ -25,6 +26,10 @@ def fewest_surveys(terms: int) -> int:
 class Term(NamedTuple):
     area: str
     name: str
+
+    @property
+    def layers(self) -> list[str]:
+        return self.name.split(_TIMES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +103,7 @@ def _products(layers: Mapping[str, Floats], degree: int, surveyed: Integers) -> 
     terms = dict(layers)
     for power in range(2, degree + 1):
         for names in combinations_with_replacement(layers, power):
-            terms[" * ".join(names)] = np.prod([held[name] for name in names], axis=0)
+            terms[_TIMES.join(names)] = np.prod([held[name] for name in names], axis=0)
     return terms
 
 
@@ -134,15 +139,26 @@ class Coefficients(NamedTuple):
     covariance: Floats
     """Given the residuals' correlation, whichever way they were estimated."""
 
+    def shrunk(self, terms: Integers) -> "Coefficients":
+        """With `terms` drawn towards 0, under the normal prior that suits each one's estimate best.
+
+        One that is t standard errors from 0 keeps about 1 - 1/t² of its value. The covariance
+        stays, as the priors come from the same surveys.
+        """
+        own, among = self.values[terms], self.covariance[np.ix_(terms, terms)]
+        priors = np.maximum(own**2 - among.diagonal(), 0.0)
+        moved = self.covariance[:, terms] @ np.linalg.solve(among + np.diag(priors), own)
+        return self._replace(values=self.values - moved)
+
 
 def least_squares(
     design: Floats, values: Floats, residuals: Cholesky, generalised: bool
 ) -> Coefficients:
     """By GLS or OLS. `residuals` is the factor of their covariance."""
     gain = (
-        np.linalg.pinv(residuals.whiten(design))
+        left_inverse(residuals.whiten(design))
         if generalised
-        else np.linalg.pinv(design) @ residuals.lower
+        else left_inverse(design) @ residuals.lower
     )
     return Coefficients(gain @ residuals.whiten(values), gain @ gain.T)
 

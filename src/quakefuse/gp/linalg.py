@@ -74,6 +74,14 @@ class Cholesky:
         return inverse
 
 
+def left_inverse(columns: Floats) -> Floats:
+    """(XᵀX)⁻¹Xᵀ, which takes values to their least-squares coefficients on independent columns."""
+    q, r = np.linalg.qr(columns)
+    if r.shape[0] < r.shape[1] or np.any(np.abs(r.diagonal()) <= 1e-12 * np.linalg.norm(r, axis=0)):
+        raise ValueError("Some columns only repeat the others.")
+    return solve_triangular(r, q.T, check_finite=False)
+
+
 def eigen_root(covariance: Floats) -> tuple[Floats, Floats]:
     """A root of a covariance that may be singular, and its axes. Rounding below 0 is taken as 0."""
     strengths, axes = np.linalg.eigh(covariance)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from quakefuse.errors import InputError, Warn, install_advice
+from quakefuse.errors import InputError, Warn, require_extra
 from quakefuse.waveforms import Channel
 
 from .record_text import direction, in_g
@@ -20,11 +20,9 @@ _SAC_NO_ACCELERATION = 6, 7
 
 
 def obspy_for(purpose: str) -> Any:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            import obspy
-    except ImportError:
-        raise InputError(f"{purpose} needs ObsPy. {install_advice('waveforms')}") from None
+    require_extra("waveforms", "obspy", purpose)
+    with warnings.catch_warnings(action="ignore"):
+        import obspy
     return obspy
 
 

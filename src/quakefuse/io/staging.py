@@ -79,7 +79,7 @@ def _swap_in(staging: Path, names: Sequence[str], outdated: Collection[str]) -> 
             (staging / name).replace(staging.parent / name)
         (staging / _JOURNAL).unlink()
     finally:
-        _undo(staging)
+        _undo(staging)  # here, while the folder is still out of sight
 
 
 def _undo(staging: Path) -> None:

@@ -46,7 +46,7 @@ class Cluster:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._name = client, f"The cluster at {address}"
         with self._explained():
-            self._size = self._threads()
+            self._threads()
             found = client.run(version, "quakefuse", on_error="return")
         if others := [worker for worker, own in found.items() if own != __version__]:
             raise InputError(f"{others[0]} has another quakefuse, or none. {_SAME_VERSION}")
@@ -76,14 +76,16 @@ class Cluster:
                         time.sleep(_POLL_S / 10)
                         future = submit(item)[1]
 
-        for each in ahead(map(submit, items), 2 * self._size):
+        with self._explained():
+            threads = self._threads()
+        for each in ahead(map(submit, items), 2 * threads):
             if isinstance(result := outcome(*each), Exception):
                 raise result
             yield result
 
     def _send(self, function: Callable[..., Any]) -> Any:
         with self._explained():
-            self._size = self._threads()
+            self._threads()
             return self._client.scatter([function], broadcast=True, hash=False)[0]
 
     def _threads(self) -> int:

@@ -92,13 +92,15 @@ class Radial:
 
 
 Factor = Scale | Linear | Stationary | Radial | Coupled
+Learnable = Scale | Stationary
+"""The factors with a `parameter` that may be `Learned`, and an `elasticity`."""
 Term = tuple[Factor, ...]
 
 
 def learned_in(factor: Factor) -> Learned | None:
-    if isinstance(factor, Linear | Radial | Coupled) or not isinstance(factor.parameter, Learned):
-        return None
-    return factor.parameter
+    if isinstance(factor, Learnable) and isinstance(factor.parameter, Learned):
+        return factor.parameter
+    return None
 
 
 def sum_of_terms(terms: Sequence[Term], pairs: Pairs) -> Floats | float:

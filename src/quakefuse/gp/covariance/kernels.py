@@ -19,6 +19,7 @@ from ..points import AllPairs, Features, Pairs, Points, SelfPairs, amplitudes, a
 from .coupled import Coupled
 from .factors import (
     Factor,
+    Learnable,
     Learned,
     Linear,
     Parameter,
@@ -125,9 +126,9 @@ class Kernel:
 
         def fix(factor: Factor) -> Factor:
             parameter = learned_in(factor)
-            if parameter is None or isinstance(factor, Linear | Radial | Coupled):
-                return factor
-            return replace(factor, parameter=values[parameter.name])
+            if parameter and isinstance(factor, Learnable):
+                return replace(factor, parameter=values[parameter.name])
+            return factor
 
         return Kernel(tuple(tuple(map(fix, term)) for term in self.terms))
 
@@ -154,7 +155,7 @@ class Kernel:
                     left, right = pairs.amplitudes(features)
                     own *= left * (weights @ right)
                 for parameter, factor in zip(map(learned_in, term), fixed, strict=True):
-                    if parameter and isinstance(factor, Scale | Stationary):
+                    if parameter and isinstance(factor, Learnable):
                         gradient[parameter.name] += factor.elasticity(pairs, np.asarray(own))
         return np.array(list(gradient.values()))
 

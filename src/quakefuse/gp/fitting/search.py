@@ -5,7 +5,6 @@ posterior of the parameters' logarithms. It is BFGS with bounded steps: the line
 optimisers go far out, where inference is slow, and take several times as long.
 """
 
-from dataclasses import replace
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -13,8 +12,7 @@ from scipy.linalg import block_diag
 
 from ..arrays import Floats
 from ..covariance.factors import Learned
-from ..inference.method import Inference, Inferred
-from ..inference.propagation import ExpectationPropagation
+from ..inference.method import Inference, Inferred, Tolerant
 from ..likelihoods import Likelihood
 from ..sites import Sites
 from .forms import Form
@@ -22,7 +20,7 @@ from .forms import Form
 _NEAR, _ACCEPTED = 0.05, 0.5  # distances from the mode, in posterior standard deviations
 _LONGEST_STEP, _FRESH = 1.0, 0.5  # in prior standard deviations
 _MOST_STEPS, _MOST_RETREATS = 200, 8
-_ROUGHEST = 0.1  # a tolerance of expectation propagation
+_ROUGHEST = 0.1  # a tolerance of the inference
 
 
 @runtime_checkable
@@ -124,9 +122,10 @@ class _Objective:
         """The farther the mode, by `distance`, the rougher the answer may be."""
         (values, parameters), inference = self.split(x), self._inference
         likelihood, start = self._family.at(parameters), self._last.sites if self._last else None
-        if isinstance(inference, ExpectationPropagation):
-            rough = min(0.25 * distance / np.sqrt(len(likelihood)), _ROUGHEST)
-            inference = replace(inference, tolerance=max(inference.tolerance, rough))
+        if isinstance(inference, Tolerant):
+            inference = inference.to_within(
+                min(0.25 * distance / np.sqrt(len(likelihood)), _ROUGHEST)
+            )
         self._last = inference(*self._form.at(values), likelihood, start)
         if self._last.derivatives is None:
             raise TypeError("A sampling method cannot learn hyper-parameters.")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -48,6 +48,15 @@ class Inference(Protocol):
         start: Sites | None = None,
     ) -> Inferred:
         """`start` is the answer to a similar problem. Raises `ConvergenceError` if unfinished."""
+        ...
+
+
+@runtime_checkable
+class Tolerant(Protocol):
+    """A method whose derivatives still point the right way when it stops early."""
+
+    def to_within(self, tolerance: float) -> Inference:
+        """The same method, which may stop at this `site_mismatch`."""
         ...
 
 

@@ -1,6 +1,6 @@
 """Expectation propagation, the default for observations that are not Gaussian."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -31,6 +31,9 @@ class ExpectationPropagation:
     tolerance: float = 1e-4
     damping: float = 0.9
     max_sweeps: int = 300
+
+    def to_within(self, tolerance: float) -> Inference:
+        return replace(self, tolerance=max(self.tolerance, tolerance))
 
     def __call__(
         self,

@@ -11,7 +11,7 @@ from ..covariance.factors import Radial, Scale, Stationary
 from ..covariance.kernels import Kernel
 from ..points import Features, Points, amplitudes
 from .ordering import order_sites
-from .vecchia import VecchiaFactor
+from .vecchia import VecchiaFactor, factorise
 
 NEIGHBOURS, COARSE = 30, 1000
 """The earlier sites on which each depends; and those beside the evidence that are exact."""
@@ -87,8 +87,7 @@ def stationary_layers(
     seen_site, site = np.split(ordering.site, [len(seen)])
     layers = []
     for features, kernel in kernels.items():
-        root = VecchiaFactor(kernel, every.take(ordering.rows), ordering, workers)
-        first_root = root.take_first_root()
+        root, first_root = factorise(kernel, every.take(ordering.rows), ordering, workers)
         columns = amplitudes(seen, features).T, amplitudes(points, features).T
         for when_seen, amplitude in zip(*columns, strict=True):
             at_evidence = when_seen[:, None] * first_root[seen_site]
@@ -121,8 +120,10 @@ def coupled_layers(
         neighbours=NEIGHBOURS * (1 + min(max(drawn, 1), 3)) // 2,
         workers=workers,
     )
-    root = VecchiaFactor(Kernel(((coupled,),)), pairs.take(ordering.rows), ordering, workers)
-    first_root, sites = root.take_first_root(), np.zeros(weights.shape, dtype=np.int32)
+    root, first_root = factorise(
+        Kernel(((coupled,),)), pairs.take(ordering.rows), ordering, workers
+    )
+    sites = np.zeros(weights.shape, dtype=np.int32)
     sites[row, field] = ordering.site
     seen_sites, point_sites = np.split(sites, [len(seen)])
     at_evidence = np.zeros((len(seen), ordering.first))

@@ -18,15 +18,15 @@ class VecchiaFactor:
     """Turns standard normals into draws of a field with `kernel` at ordered `sites`."""
 
     def __init__(
-        self, kernel: Kernel, sites: Points, ordering: Ordering, workers: int | None
+        self,
+        kernel: Kernel,
+        sites: Points,
+        ordering: Ordering,
+        head_root: Singles,
+        workers: int | None,
     ) -> None:
-        head = sites.take(slice(ordering.head))
-        variance = float(kernel.diagonal(head)[0])
-        root = Cholesky(kernel.in_parts(head), _NUGGET * variance).lower
-        self._single_root = root.astype(np.float32)
-        self.head, self._first_root = ordering.head, root[: ordering.first, : ordering.first].copy()
-        del root
-        self._neighbours = ordering.neighbours
+        self.head, self._single_root = ordering.head, head_root
+        self._neighbours, total = ordering.neighbours, _variance(kernel, sites) * (1 + _NUGGET)
         self._weights = np.empty(ordering.neighbours.shape, dtype=np.float32)
         self._spread = np.empty(len(ordering.neighbours), dtype=np.float32)
 
@@ -34,15 +34,9 @@ class VecchiaFactor:
             own = ordering.head + np.arange(rows.start, rows.stop, dtype=np.int32)
             group = np.column_stack([ordering.neighbours[rows], own])
             pairs = GroupPairs(sites, group)
-            total = variance * (1 + _NUGGET)
             _regress(kernel.evaluate(pairs), total, self._weights[rows], self._spread[rows])
 
         list(map_in_order(regress, chunks(len(self._spread), 360), workers))
-
-    def take_first_root(self) -> Floats:
-        """The exact root at the first sites, which no later normal moves. It is given up."""
-        root, self._first_root = self._first_root, np.zeros((0, 0))
-        return root
 
     def draw(self, head_normals: Floats, rng: np.random.Generator) -> Singles:
         """(sites, count), from the head's normals (head, count) and fresh ones for the tail."""
@@ -52,6 +46,21 @@ class VecchiaFactor:
         fill_with_normals(values[head:], rng)
         _propagate(values, self._neighbours, self._weights, self._spread)
         return values
+
+
+def factorise(
+    kernel: Kernel, sites: Points, ordering: Ordering, workers: int | None
+) -> tuple[VecchiaFactor, Floats]:
+    """The factor, and the exact root at the first sites, which no later normal moves."""
+    head = sites.take(slice(ordering.head))
+    root = Cholesky(kernel.in_parts(head), _NUGGET * _variance(kernel, sites)).lower
+    first_root, head_root = root[: ordering.first, : ordering.first].copy(), root.astype(np.float32)
+    del root
+    return VecchiaFactor(kernel, sites, ordering, head_root, workers), first_root
+
+
+def _variance(kernel: Kernel, sites: Points) -> float:
+    return float(kernel.diagonal(sites.take(slice(1)))[0])
 
 
 @compiled
