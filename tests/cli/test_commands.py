@@ -126,3 +126,43 @@ def test_shake_never_replaces_the_stations_that_it_read(town):
     result = run("shake", town.event, "--out", town.folder, "--spacing-km", 20)
     assert (result.exit_code, files(town.folder)) == (2, earlier)
     assert "is an input" in result.stderr
+
+
+def test_shake_prints_the_miss_of_the_method_that_it_used(town, tmp_path):
+    printed = run("shake", town.event, "--out", tmp_path, "--spacing-km", 20, "--no-report").stdout
+    seen = pd.read_csv(tmp_path / "stations.csv")
+    miss = ((seen.ln_observed - seen.loo_ln_median) ** 2).mean() ** 0.5
+    [line] = [each for each in printed.splitlines() if "PGA" in each]
+    assert line.split()[-1] == f"{miss:.2f}"
+
+
+def test_lists_take_commas_and_a_second_file_is_not_dropped(town, tmp_path):
+    flags = "--imt", "PGA,SA(0,3)", "--imt", "PGV", "--format", "parquet,geojson", "--no-report"
+    run("shake", town.event, *flags, "--sites", town.folder / "buildings.csv", "--out", tmp_path)
+    assert pd.read_parquet(tmp_path / "sites.parquet").imt[:3].tolist() == ["PGA", "SA(0.3)", "PGV"]
+    twice = run("damage", town.event, "--inspections", "a.csv", "--inspections=b.csv")
+    assert twice.exit_code == 2
+    assert "--inspections is given more than once" in twice.stderr
+
+
+def test_a_file_of_the_users_with_a_results_name_is_kept_once(town, tmp_path):
+    (out := tmp_path / "out").mkdir()
+    mine = {"regions.csv": b"a", "kept1-regions.csv": b"b", "summary.json": b"{}"}
+    for name, content in mine.items():
+        (out / name).write_bytes(content)
+    first, second = (run("damage", town.event, "--out", out, "--no-report") for _ in range(2))
+    assert "regions.csv was no result of damage. It is kept as kept2-regions.csv" in first.stderr
+    assert second.stderr == ""
+    kept = {name: content for name, content in files(out).items() if "kept" in name}
+    assert kept == {
+        "kept1-regions.csv": b"b",
+        "kept2-regions.csv": b"a",
+        "kept1-summary.json": b"{}",
+    }
+
+
+def test_the_events_time_is_shown_with_its_zone(town, tmp_path):
+    town.edit("event.toml", "08:00:00Z", "08:00:00+12:00")
+    assert "2030-01-10 08:00 UTC+12:00;" in run("check", town.event).stdout
+    run("damage", town.event, "--out", tmp_path, "--no-history")
+    assert "2030-01-10 at 08:00 UTC+12:00" in (tmp_path / "report.html").read_text("utf-8")

@@ -272,6 +272,21 @@ def test_results_do_not_depend_on_the_workers():
         pd.testing.assert_frame_equal(getattr(one, name), getattr(two, name))
 
 
+@pytest.mark.parametrize("options", [{}, {"at_least": 3}, {"scale": (0, 4)}])
+@pytest.mark.parametrize("codes", [[9], [88, 98], [-1]])
+def test_a_code_among_the_grades_is_refused_though_a_mean_would_hide_it(options, codes):
+    seen = houses()[["id", "damage"]]
+    seen.loc[range(7, 7 + len(codes)), "damage"] = codes
+    with pytest.raises(InputError, match=r'7, column "damage": .* (a code|not on the scale)'):
+        fused(houses(), seen, spacing_km=1.0, **{"scale": None} | options)
+
+
+def test_few_samples_and_layers_that_do_not_count_are_told():
+    found = fused(TABLE.assign(shaking=1), samples=2)
+    assert "With 2 samples the intervals are rough" in found.warnings[0]
+    assert found.summary["used"]["layers"] == 1
+
+
 @pytest.mark.parametrize(
     ("options", "said"),
     [
@@ -301,7 +316,10 @@ def test_results_do_not_depend_on_the_workers():
             "two cost ratios",
         ),
         ({"truth": SEEN, "sizes": [80]}, "The truth has 80 cells"),
-        ({"at_least": 2}, "takes no scale"),
+        ({"scale": 5}, "The scale is 5"),
+        ({"scale": np.array([4, 0])}, "Give its low and its high end"),
+        ({"truth": SEEN.assign(damage=np.r_[21, SEEN.damage[1:]])}, '"21" is not on the scale'),
+        ({"trend": RandomForestRegressor(), "layers": []}, "needs a usable layer"),
         ({"sizes": [25]}, "Give that as truth"),
         ({"repeats": 30}, "Give that as truth"),
         ({"truth": SEEN, "sizes": [25.6]}, "One of the sizes is 25.6"),

@@ -223,3 +223,31 @@ def test_one_slip_does_not_decide_the_order_of_dates_and_the_setting_always_does
     assert "--until-day" in read(town, rows)[1][0]
     dotted = "id,damage,date\n007,1,01.11.2030\n"
     assert len(read(with_evidence(town, 'dates = "month-first"'), dotted, until_day=1)[0]) == 1
+
+
+def test_a_line_with_a_count_is_that_many_lines(town):
+    seen, notes = read(town, "id,damage,count\nb3,0,5\n007,1,\nb3,1,0\nb3,2,12\n")
+    assert (seen.row.tolist(), notes) == ([2] * 5 + [0] + [2] * 12, ())
+    assert seen.lowest.tolist() == [0] * 5 + [1] + [2] * 12
+    with pytest.raises(InputError, match=r'line 2, column "count": "2" is more buildings'):
+        read(town, "id,damage,count\n007,1,2\n")
+    with pytest.raises(InputError, match=r'line 3, column "id": "b3" has more inspections[^(]*$'):
+        read(town, "id,damage,count\nb3,1,10\nb3,2,11\n")
+
+
+@pytest.mark.parametrize("header", ["number", "Building count", "No. of buildings", "n", "qty"])
+def test_a_tally_under_another_name_is_pointed_out(town, header):
+    assert f'"{header}" is not read as "count"' in read(town, f"id,damage,{header}\nb3,0,5\n")[1][0]
+    if header != "number":
+        town.without("inspections").edit("buildings.csv", "number", header)
+        assert f'"{header}" is not read as "number"' in read_event(town.event).warnings[0]
+
+
+def test_visits_with_no_known_column_of_time_say_that_the_order_of_lines_decided(town):
+    notes = read(town, "id,damage,Visit date\n007,2,2030-01-17\n007,1,2030-01-15\n")[1]
+    assert 'The last line counts, as no column is named "day" or "date"' in notes[0]
+
+
+def test_a_column_of_the_curves_that_is_hardly_a_state_is_pointed_out(town):
+    town.edit("fragility.csv", "D2", "Storeys")
+    assert '"Storeys" is read as a damage state' in read_event(town.event).warnings[0]

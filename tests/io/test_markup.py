@@ -13,6 +13,7 @@ from scipy.stats import norm
 
 from quakefuse import InputError, estimate_damage, estimate_shaking, read_event
 from quakefuse.damage import fit_lognormal
+from tests.shaking.cases import CENTRE, places
 
 GRID = """<shakemap_grid event_id="x">
 <event magnitude="6.0" depth="9" lat="-17" lon="179.9" event_timestamp="2030-01-10T08:00:00UTC"/>
@@ -246,3 +247,35 @@ def test_curves_that_level_off_are_written_so_that_they_read_back(tmp_path):
     )
     again = inputs_from(tmp_path, fragility=(tmp_path / "out/fragility.xml").read_text("utf-8"))
     assert not any("exceed any known" in note for note in again.warnings)
+
+
+def test_another_magnitude_than_the_shakemaps_is_said_to_change_nothing(tmp_path):
+    revised = inputs_from(tmp_path, origin=QUAKEML.replace("<value>6<", "<value>6.6<"))
+    assert "made for magnitude 6. The event's 6.6 does not change" in " ".join(revised.warnings)
+    assert not any("made for" in each for each in inputs_from(tmp_path).warnings)
+    with pytest.raises(InputError, match="takes no magnitude"):
+        estimate_shaking(revised, spacing_km=50, method="fitted-magnitude")
+
+
+def test_curves_of_mmi_see_the_intensity_that_shake_maps(tmp_path):
+    (tmp_path / "curves").write_text(
+        """<nrml><fragilityModel><limitStates>heavy</limitStates>
+        <fragilityFunction id="a" format="continuous" shape="logncdf"><imls imt="MMI"/>
+        <params ls="heavy" mean="8.5" stddev="0.8"/></fragilityFunction></fragilityModel></nrml>"""
+    )
+    km = np.random.default_rng(0).normal(0, 1.5, (52, 2))
+    seen = places(km, PGA=[0.15] * 12 + [None] * 40, MMI=[None] * 12 + [9] * 40)
+    stock = places(km[:20] + 0.1, "b", number=100, **{"class": "a"})
+    event = read_event(
+        {
+            "event": {"lon": CENTRE[0], "lat": CENTRE[1], "depth_km": 10, "magnitude": 5.9},
+            "shaking": {"model": "BooreEtAl2014", "stations": seen},
+            "buildings": {"file": stock, "fragility": tmp_path / "curves"},
+        }
+    )
+    mapped = estimate_shaking(event, sites=stock, imts="MMI")
+    assert mapped.summary["shaking"]["felt_bias"]["mean"] > 1
+    ln_sigma = np.sqrt(np.log1p((0.8 / 8.5) ** 2))
+    by_hand = norm.cdf(np.log(mapped.ln_median[0] / 8.5) / ln_sigma + ln_sigma / 2).mean()
+    found = estimate_damage(event, model="rmgp")
+    assert found.buildings.p1.mean() == pytest.approx(by_hand, abs=0.06)

@@ -61,7 +61,7 @@ def test_rates_change_no_count_and_their_files_go_with_them(costly, tmp_path):
     second = estimate_damage(read_event(costly.event), samples=200)
     second.write(tmp_path)
     assert (first.counts == second.counts).all()
-    assert second.losses.empty
+    assert second.losses is None
     assert not list(tmp_path.glob("loss*"))
 
 

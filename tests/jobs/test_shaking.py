@@ -147,3 +147,26 @@ def test_no_result_replaces_a_table_of_the_event_that_was_not_read(town):
 def test_a_hypocentre_in_the_air_gets_a_warning(town):
     event = read_event(town.edit("event.toml", "depth_km = 9", "depth_km = -9").event)
     assert "a depth of -9 km" in estimate_shaking(event, spacing_km=50).warnings[-1]
+
+
+def test_a_map_with_no_stations_is_written_in_every_format(tmp_path):
+    shake(RING).write(tmp_path, ["gpkg", "geojson", "parquet"], report=False)
+    assert json.loads((tmp_path / "stations.geojson").read_text())["features"] == []
+    assert pd.read_parquet(tmp_path / "stations.parquet").loo_z.dtype == float
+
+
+@pytest.mark.parametrize("method", ["weighted-average", "fitted-magnitude"])
+def test_felt_reports_do_not_reach_a_baseline_through_the_models_weights(stations, method):
+    models = {"BindiEtAl2011": 0.5, "BooreEtAl2014": 0.5}
+    felt, plain = (
+        shake([(9, 9)], each, model=models, options={"method": method})
+        for each in (stations.assign(MMI=6), stations.drop(columns="MMI"))
+    )
+    assert felt.ln_median == pytest.approx(plain.ln_median, abs=1e-9)
+
+
+def test_a_fitted_magnitude_beyond_the_models_range_is_said():
+    strong = places(RING, PGA=medians(RING, magnitude=7.3))
+    found = shake(RING, strong, magnitude=6.3, options={"method": "fitted-magnitude"})
+    assert "fit the magnitude 7.30, to which BindiEtAl2011 is extrapolated" in found.warnings[-1]
+    assert "by the baseline fitted-magnitude" in repr(found)

@@ -18,6 +18,10 @@ from quakefuse.demo import write_demo
 
 RECORD = Path(__file__).with_name("surface.json")
 FORMAT_1 = Path(__file__).with_name("format_1")
+FORMATS = "gpkg", "geojson", "parquet"
+LEVELS = pd.read_csv(FORMAT_1 / "buildings.csv")[["id", "lon", "lat"]].assign(
+    imt="PGA", beta=0.6, median_slight=0.2, median=0.6
+)
 
 
 def signature(name, function):
@@ -91,12 +95,14 @@ def results(demo):
     roads = {"links": demo / "roads.csv", "sources": "Hospital", "samples": 100, "spacing_km": 20}
     first = pd.read_csv(demo / "bridges.csv").id[0]
     yield quakefuse.estimate_reliability(event, demo / "bridges.csv", reference=first, **roads)
-    yield quakefuse.fuse(
-        demo / "cells.csv", demo / "surveys.csv", value="damage", layers=["vs30"], samples=100
-    )
+    yield quakefuse.estimate_reliability(small, LEVELS)
+    study = {"truth": demo / "surveys.csv", "sizes": [25], "repeats": 1, "samples": 100}
+    cells = pd.read_csv(demo / "cells.csv").rename(columns={"vs30": "forecast"})
+    yield quakefuse.fuse(cells, demo / "surveys.csv", value="damage", layers=["forecast"], **study)
+    paper = {"method": "tamhidi", "kernel": "exponential", "penalty": 0, "leave_one_out": True}
     target = pd.read_csv(demo / "targets.csv")[:1]
     yield quakefuse.estimate_waveforms(
-        event, demo / "records.csv", targets=target, periods=[1.0], realisations=1
+        event, demo / "records.csv", targets=target, periods=[1.0], realisations=2, **paper
     )
 
 
@@ -106,7 +112,7 @@ def surface(demo, scratch):
     for thing in stressor, quakefuse.read_event(event), quakefuse.check_event(event):
         lines.update(members(thing))
     for number, result in enumerate(results(demo)):
-        result.write(scratch / str(number), report=False)
+        result.write(scratch / str(number), FORMATS * (number == 0), report=False)
         lines.update(members(result), files(scratch / str(number)))
     return lines
 

@@ -308,3 +308,12 @@ def test_the_command_needs_three_stations(records, town, tmp_path):
     )
     assert ran.exit_code == 2
     assert "2 usable stations, and the method hybrid needs 3" in ran.stderr
+
+
+def test_what_a_narrow_band_lowers_is_named_and_kept_from_the_stations_table(records):
+    narrow, whole = estimated(records(), band_hz=(0.1, 2)), estimated(records(), realisations=1)
+    assert list(narrow.stations)[4:] == ["SA(1.0)", "SA(2.0)", "SA(3.0)"]
+    assert narrow.stations["SA(1.0)"].values == pytest.approx(whole.stations["SA(1.0)"], rel=0.1)
+    assert "lowers PGA, PGV and the spectra below 0.625 s" in narrow.warnings[-1]
+    assert {"PGA", "PGV", "SA(0.1)"} < set(whole.stations)
+    assert "p16" not in whole.spectra

@@ -21,6 +21,7 @@ from .shared import (
     Scheduler,
     Seed,
     Workers,
+    items,
     messages,
 )
 
@@ -48,7 +49,7 @@ def backtest(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="prior, rmgp, joint, random_forest or ordered_probit; repeat it. All by default.",
+            help="prior, rmgp, joint, random_forest or ordered_probit; or several. All by default.",
         ),
     ] = None,
     days: Annotated[int | None, _count("N", "Of a simulated campaign; 3 by default.")] = None,
@@ -82,7 +83,7 @@ def backtest(
             read,
             truth=truth,
             campaigns=campaigns,
-            models=model,
+            models=items(model),
             days=days,
             teams=teams,
             per_team=per_team,

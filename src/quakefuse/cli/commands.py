@@ -1,8 +1,9 @@
 """The program and its commands. Each imports the library only when it runs."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from quakefuse._version import __version__
 
@@ -18,6 +19,17 @@ from .setup import check, init
 from .shake import shake
 from .waveforms import waveforms
 
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Of a repeated flag the last counts. That would drop a file in silence."""
+        given = [each.partition("=")[0] for each in args]
+        for flag in (each.opts[0] for each in self.params if each.metavar == "FILE"):
+            if given.count(flag) > 1:
+                ctx.fail(f"{flag} is given more than once, and takes one file. Join them.")
+        return super().parse_args(ctx, args)
+
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -25,7 +37,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in init, check, damage, plan, backtest, shake, reliability, fuse, waveforms, demo:
-    app.command()(command)
+    app.command(cls=_Command)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -19,6 +19,7 @@ from .shared import (
     Samples,
     Seed,
     Workers,
+    items,
     messages,
     numbers,
 )
@@ -28,10 +29,17 @@ def _name(text: str) -> typer.models.OptionInfo:
     return typer.Option(metavar="NAME", help=text)
 
 
-def _whole_numbers(flag: str, text: str) -> list[int]:
-    values = numbers(flag, text)
+def _list(text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar="A,B,C", help=text)
+
+
+def _sizes(given: list[str] | None) -> list[int] | None:
+    if (values := numbers("--sizes", given)) is None:
+        return None
     if not values or not all(each.is_integer() for each in values):
-        raise InputError(f'{flag} is "{text}". Give whole numbers with commas between them.')
+        raise InputError(
+            f'--sizes is "{",".join(given or ())}". Give whole numbers with commas between them.'
+        )
     return [int(each) for each in values]
 
 
@@ -44,9 +52,7 @@ def fuse(
     ],
     surveys: Annotated[Path, typer.Option(metavar="FILE", help="The surveyed cells or buildings.")],
     value: Annotated[str, typer.Option(metavar="COLUMN", help="The surveys' column of damage.")],
-    layers: Annotated[
-        str, typer.Option(metavar="A,B,C", help="Columns of CELLS, or files as NAME=FILE.")
-    ] = "",
+    layers: Annotated[list[str] | None, _list("Columns of CELLS, or files as NAME=FILE.")] = None,
     out: Out = Path("out"),
     spacing_km: Annotated[
         float | None, typer.Option(metavar="X", help="Gather the rows into squares of this side.")
@@ -67,15 +73,13 @@ def fuse(
     fit: Annotated[str, _name("reml, or wls: weighted least squares.")] = "reml",
     kriging: Annotated[str, _name("regression, or universal.")] = "regression",
     cost_ratios: Annotated[
-        str | None, typer.Option(metavar="A,B,C", help="The share of the value lost at each grade.")
+        list[str] | None, _list("The share of the value lost at each grade.")
     ] = None,
     next_cells: Annotated[int, typer.Option(metavar="N", help="How many to propose.")] = 20,
     truth: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A full survey, to try random ones against.")
     ] = None,
-    sizes: Annotated[
-        str | None, typer.Option(metavar="A,B,C", help="Of those random surveys.")
-    ] = None,
+    sizes: Annotated[list[str] | None, _list("Of those random surveys.")] = None,
     repeats: Annotated[
         int | None, typer.Option(metavar="N", help="Of each size; 30 by default.")
     ] = None,
@@ -93,7 +97,7 @@ def fuse(
             cells,
             surveys,
             value=value,
-            layers=layers.split(","),
+            layers=items(layers) or (),
             spacing_km=spacing_km,
             at_least=at_least,
             scale=scale,
@@ -103,10 +107,10 @@ def fuse(
             variogram=variogram,
             fit=fit,
             kriging=kriging,
-            cost_ratios=None if cost_ratios is None else numbers("--cost-ratios", cost_ratios),
+            cost_ratios=numbers("--cost-ratios", cost_ratios),
             next_cells=next_cells,
             truth=truth,
-            sizes=None if sizes is None else _whole_numbers("--sizes", sizes),
+            sizes=_sizes(sizes),
             repeats=repeats,
             samples=samples,
             seed=seed,

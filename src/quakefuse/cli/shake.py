@@ -22,6 +22,7 @@ from .shared import (
     Seed,
     Spacing,
     Workers,
+    items,
     messages,
 )
 
@@ -42,7 +43,7 @@ def shake(
     bounds: Box = None,
     imt: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help='PGA, PGV, "SA(0.3)" or MMI. Repeat it for several.'),
+        typer.Option(metavar="NAME", help='PGA, PGV, "SA(0.3)" or MMI. Or several.'),
     ] = None,
     realisations: Annotated[
         int, typer.Option(metavar="N", min=0, help="Save this many joint realisations.")
@@ -68,7 +69,7 @@ def shake(
             sites=sites,
             spacing_km=spacing_km,
             bounds=bounds,
-            imts=imt,
+            imts=items(imt),
             realisations=realisations,
             seed=seed,
             method=method.value,

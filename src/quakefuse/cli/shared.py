@@ -1,9 +1,9 @@
 """The flags and steps that commands share."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple, TypeVar
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Progress = Callable[[str, float], None]
 _Result = TypeVar("_Result", bound="Result")
+_COMMA = re.compile(r",(?![^()]*\))")  # but not one in brackets
 
 EventFile = Annotated[Path, typer.Argument(metavar="EVENT", help="The event file (TOML).")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results go.")]
@@ -40,15 +41,9 @@ UntilDay = Annotated[
 Samples = Annotated[int, typer.Option(metavar="N", min=1, help="Joint samples.")]
 
 
-class Format(StrEnum):
-    gpkg = "gpkg"
-    geojson = "geojson"
-    parquet = "parquet"
-
-
 Formats = Annotated[
-    list[Format] | None,
-    typer.Option("--format", help="Write tables in this too; repeat it for more."),
+    list[str] | None,
+    typer.Option("--format", metavar="NAME", help="Also write gpkg, geojson or parquet."),
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
 Basemap = Annotated[
@@ -73,13 +68,19 @@ class Output(NamedTuple):
 
     def run(self, job: Callable[[Progress], _Result], show: Callable[[_Result], None]) -> None:
         """Do the `job`, write its result, and show it."""
+        from quakefuse.io import check_folder, check_formats
+
+        formats, report = items(self.formats) or (), not self.no_report
+        check_folder(self.folder, (), ())
+        check_formats(formats)
         with display.progress("Reading") as progress:
             result = job(progress)
             progress("Writing", 1.0)
-            formats, report = self.formats or (), not self.no_report
-            result.write(self.folder, formats, report=report, basemap=self.basemap)
+            with warnings.catch_warnings(record=True) as told:
+                warnings.simplefilter("always", QuakefuseWarning)
+                result.write(self.folder, formats, report=report, basemap=self.basemap)
         show(result)
-        display.warnings(result.warnings)
+        display.warnings(dict.fromkeys([*result.warnings, *(str(each.message) for each in told)]))
         start = f"; start with {self.folder / 'report.html'}" if report else ""
         display.say(f"Results are in {self.folder}{start}")
 
@@ -96,10 +97,23 @@ def messages() -> Iterator[None]:
             raise typer.Exit(2) from None
 
 
-def numbers(flag: str, text: str) -> list[float]:
+def items(given: Sequence[str] | None) -> list[str] | None:
+    """Of a flag that is repeated, or has commas, or both.
+
+    >>> items(["PGA, SA(0,3)", "MMI"])
+    ['PGA', 'SA(0,3)', 'MMI']
+    """
+    if not given:
+        return None
+    return [x for text in given for each in _COMMA.split(text) if (x := each.strip())]
+
+
+def numbers(flag: str, given: Sequence[str] | None) -> list[float] | None:
     from quakefuse.io.numbers import to_number
 
-    values = [to_number(each.strip()) for each in text.split(",") if each.strip()]
+    if (texts := items(given)) is None:
+        return None
+    values = [to_number(each) for each in texts]
     if any(each != each for each in values):
-        raise InputError(f'{flag} is "{text}". Give numbers with commas between them.')
+        raise InputError(f'{flag} is "{",".join(texts)}". Give numbers with commas between them.')
     return values

@@ -30,11 +30,13 @@ def damage_tables(estimate: "DamageEstimate", truth: list[int] | None = None) ->
     console.print(_totals(estimate, truth))
     if len(estimate.region_names) > 1:
         console.print(_worst_regions(estimate))
-    if estimate.consequences:
+    if estimate.loss_totals is not None:
         table = _table("consequence", "expected", "90% interval")
         for name, *row in estimate.loss_totals[["consequence", "mean", "p05", "p95"]].to_numpy():
             table.add_row(name.replace("_", " "), *_mean_and_interval(*row))
         console.print(table)
+    if estimate.exceedance is None:
+        return
     for each in estimate.exceedance.query("scope == 'total'").to_dict("records"):
         name, shown = (
             each["consequence"].replace("_", " "),
@@ -132,8 +134,8 @@ def shaking_tables(estimate: "ShakingEstimate") -> None:
     console, found = terminal(), estimate.summary["shaking"]
     _heading(estimate.summary)
     table = _table("measure", "highest median", "records", "event term", "leave-one-out miss")
-    exact = estimate.summary["settings"]["method"] == "gaussian"
-    loo = "loo_ln_median" if exact else "loo_weighted_average"
+    method = estimate.summary["settings"]["method"]
+    loo = "loo_ln_median" if method == "exact" else "loo_weighted_average"
     used = estimate.stations[estimate.stations[loo].notna()]
     used = used[used.status != "set aside"]
     for imt, ln_median in zip(estimate.imts, estimate.ln_median, strict=True):
@@ -145,7 +147,7 @@ def shaking_tables(estimate: "ShakingEstimate") -> None:
             f"{top:.1f}" if imt == "MMI" else f"{math.exp(top):.3g} {unit}",
             f"{len(own):,}",
             f"{term['mean']:+.2f} ± {term['sigma']:.2f}" if "mean" in term else "",
-            f"{miss:.2f}" if len(own) else "",
+            f"{miss:.2f}" if len(own) and method != "fitted-magnitude" else "",
         )
     console.print(table)
     if len(found["model_weights"]) > 1:

@@ -19,6 +19,7 @@ from .shared import (
     Scheduler,
     Seed,
     Workers,
+    items,
     messages,
     numbers,
 )
@@ -60,10 +61,10 @@ def waveforms(
         typer.Option(metavar="LOW HIGH", help="The filter's corners, in Hz."),
     ] = None,
     periods: Annotated[
-        str | None, typer.Option(metavar="A,B,C", help="Of the spectra, in s.")
+        list[str] | None, typer.Option(metavar="A,B,C", help="Of the spectra, in s.")
     ] = None,
     attributes: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(metavar="A,B,C", help="For tamhidi: vs30, rjb and columns, or none."),
     ] = None,
     kernel: Annotated[
@@ -81,11 +82,8 @@ def waveforms(
     no_report: NoReport = False,
 ) -> None:
     """Estimate accelerograms at sites with no instrument."""
-    columns = None
-    if attributes is not None:
-        columns = [
-            x for x in map(str.strip, attributes.lower().split(",")) if x not in ("", "none")
-        ]
+    named = items(attributes)
+    columns = named and [x for x in map(str.lower, named) if x != "none"]
 
     def job(progress: Progress) -> "quakefuse.WaveformEstimate":
         return quakefuse.estimate_waveforms(
@@ -97,7 +95,7 @@ def waveforms(
             realisations=realisations,
             azimuth=_azimuth(azimuth),
             band_hz=band_hz,
-            periods=None if periods is None else numbers("--periods", periods),
+            periods=numbers("--periods", periods),
             attributes=columns,
             kernel=kernel,
             penalty=penalty,

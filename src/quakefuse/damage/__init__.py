@@ -1,6 +1,7 @@
 """Building damage: a risk model, updated by inspections and simulated (Bodenmann et al. 2023)."""
 
 from .consequences import COLLAPSED, COST, OF_PEOPLE, Consequences
+from .doubts import warn_of_extrapolation
 from .fragility import Fragility, first_heavy
 from .inventory import UNKNOWN, Buildings, Fieldwork, Inspections, Typology, with_spots
 from .model import update
@@ -39,5 +40,6 @@ __all__ = [
     "plan_for_unsafe",
     "simulate",
     "update",
+    "warn_of_extrapolation",
     "with_spots",
 ]

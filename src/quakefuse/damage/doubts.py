@@ -4,9 +4,10 @@ import numpy as np
 
 from quakefuse import gp
 from quakefuse.errors import Warn, counted, listing
-from quakefuse.gp.arrays import Z90
+from quakefuse.gp.arrays import Z90, Floats
 
 from .forms import Forms
+from .fragility import first_heavy
 from .inventory import Buildings
 from .posterior import Posterior
 from .requests import USUAL_RATIO
@@ -16,6 +17,8 @@ _TAILS = np.array([-Z90, Z90])
 _SUSPECT_TRUST = 0.2
 _LARGE_MISS = 0.05
 _SUSPECT_ERROR = 2.0  # three prior standard deviations of d
+_SUSPECT_SCATTER = 1.5  # six times the prior's
+_WEAKER_RATIO, _LARGE_SHARE = 3.0, 0.25
 
 
 def warn_of_forms(forms: Forms, fit: gp.Fit, buildings: Buildings, warn: Warn) -> None:
@@ -62,4 +65,36 @@ def warn_of_doubts(posterior: Posterior, warn: Warn) -> None:
             f"The inspections show damage as if shaking were {np.exp(abs(error)):,.0f} times "
             f"{'stronger' if error > 0 else 'weaker'} than modelled; the estimate follows them. "
             "Check the curves' unit, the magnitude, and how the buildings were chosen and graded."
+        )
+    fit = posterior.fit
+    scatter = (
+        fit.hyperparameters.get("block", 0.0),
+        posterior.curves.extra_dispersion(fit.parameters),
+    )
+    if np.hypot(*scatter) > _SUSPECT_SCATTER:
+        warn(
+            "Neighbours differ far more in the inspections than the curves allow, so the estimate "
+            "has heavy damage even at weak shaking. Check that the states between the best and the "
+            "worst were recorded, and how the buildings were chosen."
+        )
+
+
+def warn_of_extrapolation(
+    posterior: Posterior, ln_median: Floats, chances: Floats, warn: Warn
+) -> None:
+    """If much of the heavy damage is at weaker shaking than was inspected. Both are by row."""
+    if not len(seen := posterior.inspections):
+        return
+    buildings, rows = posterior.buildings, slice(len(chances))
+    weak = ln_median[rows] < ln_median[seen.row].min() - np.log(_WEAKER_RATIO)
+    heavy = buildings.number[rows] * chances[:, first_heavy(chances.shape[1]) :].sum(axis=1)
+    if (there := heavy[weak].sum()) > max(_LARGE_SHARE * heavy.sum(), 1.0):
+        sums = np.bincount(buildings.region[rows], heavy * weak)
+        names = [buildings.regions[x] for x in np.argsort(-sums) if sums[x] > 0.05 * there]
+        warn(
+            f"{there / heavy.sum():.0%} of the expected heavy damage is where the model's "
+            "shaking is "
+            "under a third of that at any inspected building"
+            + f", above all in {listing(names, 5)}" * (len(buildings.regions) > 1)
+            + ". It is extrapolated. Inspect some buildings there, at random."
         )

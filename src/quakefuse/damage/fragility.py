@@ -1,7 +1,9 @@
 """Lognormal fragility curves (Bodenmann et al. 2023, eq. 14)."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from quakefuse.gp.arrays import Floats
 from quakefuse.shaking import Measure
@@ -21,6 +23,14 @@ class Fragility:
     beta: Floats
     shapes: Shapes | None = None
     """If the curves were given in another form, for which these stand in."""
+    of_intensity: frozenset[str] = frozenset()
+    """The classes whose curves were given for MMI, and converted."""
+
+    def with_felt_bias(self, bias: float) -> "Fragility":
+        """For a conversion by which ln shaking feels `bias` stronger than it is."""
+        lower = bias * np.array([each in self.of_intensity for each in self.classes])
+        shapes = self.shapes and replace(self.shapes, ln_limit=self.shapes.ln_limit - lower)
+        return replace(self, ln_medians=self.ln_medians - lower[:, None], shapes=shapes)
 
     @property
     def states(self) -> tuple[str, ...]:

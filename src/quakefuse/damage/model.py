@@ -33,7 +33,7 @@ from .thresholds import Curves
 from .type_fields import TypeField, learn_types
 
 _BLOCK_KM, _TOWN_KM, _PROVINCE_KM = 0.3, 3.0, 15.0
-_SHAKEN_RATIO = 10.0
+_SHAKEN_RATIO, _HARMLESS_RATIO = 10.0, 4.0
 _DEPLETION_ROUNDS = 2
 _PLAIN = Fieldwork()
 
@@ -62,12 +62,11 @@ def update(
         for name, values in buildings.proxies.items()
         if priors.proxy and np.isfinite(values[inspections.row]).any()
     }
+    terms = {"building": np.ones(len(buildings)), "covariates": buildings.covariates, **proxies}
+    damaged = inspections.row[inspections.lowest > 0]
     by_measure = {
-        measure: each.with_features(
-            building=np.ones(len(each)),
-            covariates=buildings.covariates,
-            **proxies,
-            trend=_trend(each["ln_median"][:, 0], buildings.number),
+        measure: _with_error(
+            each, terms, buildings, _harmful(fragility, buildings, measure), damaged
         )
         for measure, each in by_measure.items()
     }
@@ -134,6 +133,30 @@ def _regional_shares(posterior: Posterior, regions: Integers) -> Floats:
         chances = Response.of(posterior, own[rows], 1).chances
         shares.append(np.average(chances, 0, stands_for * number[rows]))
     return np.array(shares)
+
+
+def _harmful(fragility: Fragility, buildings: Buildings, measure: Measure) -> float:
+    """The ln shaking below which the curves of this measure give next to no damage."""
+    own = [c for c in buildings.possible_classes() if fragility.measures[c] == measure]
+    first = fragility.ln_medians[own or [each == measure for each in fragility.measures], 0]
+    return float(first.min(initial=np.inf) - np.log(_HARMLESS_RATIO))
+
+
+def _with_error(
+    points: gp.Points,
+    terms: Mapping[str, Floats],
+    buildings: Buildings,
+    harmful: float,
+    damaged: Integers,
+) -> gp.Points:
+    """With the features of d. They fade as the median squared, where no damage is expected or seen.
+
+    Otherwise a few inspections that make d large would bring down buildings that never shook.
+    """
+    ln_median = points["ln_median"][:, 0]
+    size = np.exp(2 * np.minimum(ln_median - ln_median[damaged].min(initial=harmful), 0.0))
+    every = {**terms, "trend": _trend(ln_median, buildings.number)}
+    return points.with_features(**{name: (size * x.T).T for name, x in every.items()})
 
 
 def _trend(ln_median: Floats, number: Integers) -> Floats:

@@ -58,7 +58,8 @@ class Regions:
         along = (response.slopes * pull[region]).sum(axis=1) / np.maximum(strength[region], 1e-300)
         self.sums, self.points = csr_array(members * along), response.points
         scatter = (response.chances * (1 - response.chances)).sum(axis=1)
-        self._floor = members @ scatter + (_UNSEEN_SIGMA * strength) ** 2
+        self._scatter, self._beside = members @ scatter, (_UNSEEN_SIGMA * strength) ** 2
+        self._region, self._unseen = buildings.region, total
         self.explained = _explained(field, self.points, self.sums, workers)
 
         def prior_variance(own: int) -> float:
@@ -75,7 +76,13 @@ class Regions:
 
     def sigma(self, variance: Floats) -> Floats:
         """For variances (..., regions) of the sums."""
-        return np.sqrt(np.maximum(variance, 0.0) + self._floor)
+        return np.sqrt(np.maximum(variance, 0.0) + self._beside + self._scatter)
+
+    def sigma_after(self, variance: Floats, visits: list[Integers]) -> Floats:
+        """The visited buildings are then known, and only the rest are in doubt."""
+        visited = np.bincount(self._region[np.concatenate(visits)], minlength=len(variance))
+        rest = 1 - visited / np.maximum(self._unseen, 1)
+        return np.sqrt(rest**2 * (np.maximum(variance, 0.0) + self._beside) + rest * self._scatter)
 
 
 class Outlook:

@@ -44,7 +44,9 @@ def plan_for_counts(
         else:
             rows = streets.spread(rng.choice(np.flatnonzero(streets.left)), rng)
         visits.append(streets.take(rows))
-    return Plan(visits, regions.sigma(regions.variance), regions.sigma(outlook.variance))
+    return Plan(
+        visits, regions.sigma(regions.variance), regions.sigma_after(outlook.variance, visits)
+    )
 
 
 def plan_for_unsafe(
@@ -71,7 +73,9 @@ def plan_for_unsafe(
     outlook = Outlook(posterior, regions, visits, workers)
     for index in range(len(visits)):
         outlook.visit(index)
-    return Plan(visits, regions.sigma(regions.variance), regions.sigma(outlook.variance))
+    return Plan(
+        visits, regions.sigma(regions.variance), regions.sigma_after(outlook.variance, visits)
+    )
 
 
 def _streets(posterior: Posterior, teams: Teams) -> Streets:

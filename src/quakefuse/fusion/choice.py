@@ -49,6 +49,8 @@ class Fitted:
     """Of each of those, when it is left out."""
     sigmas: Floats
     """What the model expects of the misses."""
+    layers: tuple[str, ...] = ()
+    """Those that count."""
 
 
 def fit(
@@ -59,7 +61,12 @@ def fit(
     offset, own_trend = np.zeros(len(cells)), not isinstance(choices.trend, str)
     counts = (0, 0) if own_trend else (len(layers), len(cells.layers))
     _check_enough(surveys, *counts, choices.degree)
-    if own_trend and layers:
+    if own_trend and not layers:
+        raise InputError(
+            "A regressor as the trend needs a usable layer. Give one, or leave it out."
+        )
+    usable = tuple(layers)
+    if own_trend:
         offset, layers = trend.regressed(choices.trend, layers, surveys.cell, surveys.value), {}
     used, few = (surveys.take(_some(cells, surveys, x)) for x in (_FOR_TREND, _FOR_VARIOGRAM))
     shapes = list(TRIED) if choices.variogram == "auto" else [choices.variogram]
@@ -85,6 +92,7 @@ def fit(
     )
 
     names = {term.name for term in best.design.terms}
+    best = replace(best, layers=tuple(x for x in usable if own_trend or x in names))
     if idle := [f'"{name}"' for name in layers if name not in names]:
         warn(
             f"In cross-validation, the partial layer {listing(idle)} did not help. It is left out."

@@ -3,7 +3,7 @@
 from .checking import find_problems
 from .components import Assets, read_components
 from .event import Event, Inputs, inputs_of, read_event, read_inputs
-from .exports import Features
+from .exports import Features, check_formats
 from .exposure import Exposure
 from .fragility import fragility_frame
 from .links import read_links
@@ -28,6 +28,7 @@ __all__ = [
     "Sources",
     "Watcher",
     "check_folder",
+    "check_formats",
     "find_problems",
     "fragility_frame",
     "inputs_of",

@@ -13,7 +13,7 @@ from .settings import EventSection
 from .shakemap import ShakeMap
 from .sources import Sources
 
-_APART_KM = 100.0
+_APART_KM, _OTHER_MAGNITUDE = 100.0, 0.15
 
 
 def read_earthquake(
@@ -49,6 +49,13 @@ def read_earthquake(
         quadrilaterals = read_fault_text(fault, place)
     if facts.magnitude is None:
         raise document.error(("event", "magnitude"), "no magnitude is known. Add it.")
+    mapped = shakemap and shakemap.facts.get("magnitude")
+    if shakemap and mapped and abs(facts.magnitude - float(mapped)) > _OTHER_MAGNITUDE:
+        warn(
+            f"{shakemap.name} was made for magnitude {float(mapped):g}. The event's "
+            f"{facts.magnitude:g} "
+            "does not change its shaking. Use a newer map if the magnitude has been revised."
+        )
     hypocentre = (*place, facts.depth_km) if place and facts.depth_km is not None else None
     if hypocentre is None and quadrilaterals is None:
         missing = next(key for key in ("lon", "lat", "depth_km") if getattr(facts, key) is None)

@@ -32,8 +32,8 @@ class Features(NamedTuple):
 
         if self.shapes is not None:
             return self.shapes
-        lon = self.table.lon.to_numpy()
-        return shapely.points(np.where(abs(lon) > 180, wrapped(lon), lon), self.table.lat)
+        lon, lat = self.table[["lon", "lat"]].to_numpy(np.float64).T
+        return shapely.points(np.where(abs(lon) > 180, wrapped(lon), lon), lat)
 
 
 def as_text_only(table: pd.DataFrame) -> pd.DataFrame:
@@ -66,6 +66,11 @@ def _cells(column: pd.Series) -> Any:
         return texts
     whole = pc.ascii_is_decimal(pc.ascii_ltrim(texts, "-"))
     return pc.if_else(whole, pc.binary_join_element_wise(texts, ".0", ""), texts)
+
+
+def check_formats(formats: Sequence[str]) -> None:
+    for suffix in formats:
+        choice("format", suffix, _WRITERS)
 
 
 def in_formats(

@@ -1,5 +1,6 @@
 """The fragility table, in and out."""
 
+import re
 from typing import cast
 
 import numpy as np
@@ -17,13 +18,14 @@ from .table import Table, Texts, index_of
 
 _COLUMNS = ["class", "imt", "beta"]
 NO_DAMAGE = ("none", "no damage", "no_damage", "undamaged")
+_NO_STATE = re.compile(r"stor(e?y|ie)|floors|height|year|period|cost|value|weight|^(age|id|n)$")
 _LEAST_PGV = 3.0  # cm/s; a curve that ends below this is in m/s
 
 
 def read_fragility(source: Source, conversion: Conversion, warn: Warn) -> tuple[Fragility, Table]:
-    shapes = None
+    shapes, felt = None, frozenset[str]()
     if source.starts_with("<"):
-        table, shapes = read_nrml_fragility(source, conversion, warn)
+        table, shapes, felt = read_nrml_fragility(source, conversion, warn)
     else:
         table = read_table(source, _COLUMNS, [], warn)
     states = [key for key in table.headers if key not in _COLUMNS]
@@ -42,7 +44,9 @@ def read_fragility(source: Source, conversion: Conversion, warn: Warn) -> tuple[
         table, classes, states, remedy, warn, ties=False, fitted=shapes is not None
     )
     names = tuple(table.headers[key] for key in states)
-    return Fragility(tuple(classes), measures, names, ln_medians, beta, shapes), table
+    if odd := [f'"{table.headers[key]}"' for key in states if _NO_STATE.search(key)]:
+        warn(f"{table.name}: {listing(odd)} is read as a damage state. Remove it if it is none.")
+    return Fragility(tuple(classes), measures, names, ln_medians, beta, shapes, felt), table
 
 
 def read_curves(
@@ -61,7 +65,7 @@ def read_curves(
     """
     named = {text: Measure.named(text) for text in set(table.text("imt"))}
     unknown = np.array([named[text] is None for text in table.text("imt")])
-    table.refuse(unknown, "imt", "is not an intensity measure", "Use PGA, PGV or SA(period).")
+    table.refuse(unknown, "imt", "is not a measure of ground motion", "Use PGA, PGV or SA(period).")
     measures = tuple(cast(Measure, named[text]) for text in table.text("imt"))
     beta = table.numbers("beta", 0.01, 5, "Give the dispersion in ln units, from 0.01 to 5.")
     medians = np.column_stack([table.numbers(key, 1e-9, 1e9, remedy) for key in states])

@@ -29,9 +29,15 @@ _STAND_INS: dict[tuple[str, ...], list[tuple[str, ...]]] = {
     ("id",): [("station_id",), ("asset_id",), ("site_id",), ("custom_site_id",)],
     ("number",): [("value-number",)],
 }
+_TALLY = (
+    r"^(?=.)((n|no|nr|num|number|count|total)\.?[_ ]?(of[_ "
+    r"])?)?(buildings|bldgs|houses|structures)?$"
+    r"|[_ ]count$|^(qty|quantity)$"
+)
 # Headers that may have been meant as an optional column.
 _HINTS = {
-    "number": r"^(n|no|num|number|count)?[_ ]?(of[_ ])?(buildings|bldgs)?$|_count$",
+    "number": _TALLY,
+    "count": _TALLY,
     "region": r"region|district|municipal|province|admin",
     "class": r"class|taxonomy",
     "vs30": r"v.?s.?30|^vs($|[^a-z])",

@@ -20,7 +20,8 @@ from .states import read_states
 from .table import Table, index_of
 from .typology import TypologyTable
 
-_OPTIONAL = ["id", "lon", "lat", "type", "day", "date", "requested"]
+_OPTIONAL = ["id", "lon", "lat", "type", "day", "date", "requested", "count"]
+_MOST_COUNTED = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class InspectionReader:
 
     def read(self, source: Source, until_day: int | None, warn: Warn) -> Inspections:
         """The inspections up to `until_day`. Later ones are checked all the same."""
-        table = read_table(source, ["damage"], _OPTIONAL, warn)
+        table = _line_a_building(read_table(source, ["damage"], _OPTIONAL, warn), self.buildings)
         given = read_places(table, self.buildings, self.rupture, warn)
         lowest, highest = read_states(table, self.fragility.states, self.tags, warn)
         requested = table.flags("requested") == 1
@@ -78,6 +79,25 @@ class InspectionReader:
             return [None]
         days = np.floor(_days(table, self, True, True, lambda note: None))
         return list(np.unique(np.maximum(days, 1)).astype(int).tolist())
+
+
+def _line_a_building(table: Table, buildings: Buildings) -> Table:
+    """A line with a count is repeated that often."""
+    if "count" not in table:
+        return table
+    remedy = "Give how many of the row's buildings the line stands for."
+    given = table.whole_numbers("count", 0, _MOST_COUNTED, remedy, optional=True)
+    counts = np.nan_to_num(given, nan=1).astype(np.int64)
+    row = pd.Index(buildings.sites.ids, dtype=object).get_indexer(pd.Index(table.text("id")))
+    table.refuse(
+        (counts > 1) & (table.is_blank("id") | ((row >= 0) & (counts > buildings.number[row]))),
+        "count",
+        "is more buildings than this place has",
+        f'A count needs the id of a row of {buildings.sites.source} with at least that "number".',
+    )
+    if counts.sum() > _MOST_COUNTED:
+        raise InputError(f"{table.name}: the counts add up to over {_MOST_COUNTED:,}. Check them.")
+    return table.take(np.repeat(np.arange(len(table)), counts))
 
 
 def _types(
@@ -193,9 +213,12 @@ def _latest_visits(
     earlier = pd.Index(building).duplicated(keep="last")
     if earlier.any():
         ids = pd.unique(buildings.sites.ids[row[earlier]])
+        rule = "The latest counts; in a tie, the last line."
+        if "day" not in table and "date" not in table:
+            rule = 'The last line counts, as no column is named "day" or "date".'
         warn(
             f"{table.name}: more than one visit to {counted(len(ids), 'building')} "
-            f"({listing(ids, 5)}). The latest counts; in a tie, the last line."
+            f"({listing(ids, 5)}). {rule}"
         )
         visits = pd.Series(lines).groupby(building)
         # The first visit tells why the building was chosen, and a type once seen stays known.

@@ -58,8 +58,9 @@ class _Function:
 
 def read_nrml_fragility(
     source: Source, conversion: Conversion, warn: Warn
-) -> tuple[Table, Shapes | None]:
-    """A fragility table of the curves that stand in; and the given ones, if they differ."""
+) -> tuple[Table, Shapes | None, frozenset[str]]:
+    """A fragility table of the curves that stand in; the given ones, if they differ; and the
+    classes whose curves are of MMI."""
     model = parse_xml(source, _REMEDY).one("fragilityModel", _REMEDY)
     states = model.one("limitStates", _REMEDY).text.replace(",", " ").split()
     elements = [*model.all("fragilityFunction"), *model.all("ffs")]
@@ -108,9 +109,8 @@ def read_nrml_fragility(
         source.name, headers, cells, f"{source.name}, line {model.line}", "line", lines, "."
     )
     limits = np.array([each.ln_limit for each in functions])
-    return table, Shapes(np.array(tables, np.float32), limits, np.array(misses)) if any(
-        misses
-    ) else None
+    shapes = Shapes(np.array(tables, np.float32), limits, np.array(misses))
+    return table, shapes if any(misses) else None, frozenset(felt)
 
 
 def _name(function: Element) -> str:

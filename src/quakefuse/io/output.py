@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -45,30 +46,33 @@ def write_results(
     inputs: Collection[Path],
     formats: Sequence[str] = (),
     maps: Mapping[str, Features] | None = None,
-) -> None:
+) -> list[str]:
     """Write a command's `files`, its tables in more `formats`, and its `summary` with their names.
 
     What an earlier run of that command wrote, and this one does not, is removed. The summary and
-    the report of another command are kept under that command's name, as its results stay.
+    the report of another command are kept under that command's name, as its results stay. Any
+    other file that has a result's name is kept under a new one, of which the returned notes tell.
     """
     files = {**files, **in_formats(files, formats, maps or {})}
     files[_SUMMARY] = summary | {"files": [*files, _SUMMARY]}
     with _explained(folder), claimed(folder):
-        _replace_results(folder, files, summary["command"], inputs)
+        return _replace_results(folder, files, summary["command"], inputs)
 
 
 def _replace_results(
     folder: Path, files: dict[str, Any], command: str, inputs: Collection[Path]
-) -> None:
-    outdated: list[str] = []
+) -> list[str]:
+    outdated, ours, new = list[str](), set[str](), list(files)
     for name in _SUMMARY, f"{command}-{_SUMMARY}":
         earlier = _earlier_summary(folder / name)
         if earlier and earlier["command"] == command:
             listed = [name, *earlier["files"]]
             if name != _SUMMARY:  # its report was renamed with it
                 listed = [f"{command}-{x}" if x == REPORT else x for x in listed]
+            ours.update(listed)
             outdated += [each for each in listed if each not in files and each not in outdated]
         elif earlier and name == _SUMMARY:
+            ours.update({_SUMMARY, REPORT}.intersection(earlier["files"]))
             files = {f"{earlier['command']}-{_SUMMARY}": earlier, **files}
             if REPORT in earlier["files"] and (folder / REPORT).is_file():
                 files = {
@@ -78,7 +82,13 @@ def _replace_results(
                 outdated += [REPORT] * (REPORT not in files)
     kept = {path.resolve() for path in inputs if path.exists()}
     present = [name for name in outdated if (folder / name).is_file()]
+    notes = []
+    for name in (each for each in new if each not in ours and (folder / each).is_file()):
+        spare = next(x for n in count(1) if not (folder / (x := f"kept{n}-{name}")).exists())
+        files = {spare: partial(shutil.copyfile, folder / name), **files}
+        notes.append(f"{folder / name} was no result of {command}. It is kept as {spare}.")
     write_folder(folder, files, inputs, [x for x in present if (folder / x).resolve() not in kept])
+    return notes
 
 
 def _earlier_summary(path: Path) -> dict[str, Any] | None:

@@ -17,9 +17,16 @@ from .reading import read_table
 from .sources import Source
 from .table import Table, suggestion
 
+_CODES, _MOST_GRADES = (7, 8, 9, 77, 88, 97, 98, 99), 6
+
 
 def read_surveys(
-    source: Source, value: str, at_least: float | None, known: CellTable, warn: Warn
+    source: Source,
+    value: str,
+    at_least: float | None,
+    scale: tuple[float, float] | None,
+    known: CellTable,
+    warn: Warn,
 ) -> Surveys:
     """A line with an id is the mean of all that has this id. Any other is one building."""
     table = read_table(source, [key := key_of(value)], ["id", "lon", "lat", "surveyed"], warn)
@@ -30,6 +37,7 @@ def read_surveys(
         lines = listing(table.labels[blank], 5)
         warn(f"{table.name}: no value on {table.unit} {lines}. They are not used.")
     table, values = table.take(np.flatnonzero(~blank)), values[~blank]
+    _check_range(table, key, values, scale)
     cell, sizes = _cells_of(table, known, warn)
     counts = _counts(table, sizes, at_least is not None, warn)
     if at_least is not None:
@@ -56,6 +64,23 @@ def read_surveys(
         within = np.bincount(line, (values - means[line]) ** 2).astype(np.float64)
     most = np.maximum(known.cells.buildings[surveyed], 1)
     return Surveys(surveyed, means, np.clip(count, 1, most), within)
+
+
+def _check_range(table: Table, key: str, values: Floats, scale: tuple[float, float] | None) -> None:
+    """Line by line, since a mean or a threshold would hide a code for a missing value."""
+    if scale is not None:
+        problem = f"is not on the scale from {scale[0]:g} to {scale[1]:g}"
+        remedy = "Leave it empty if it is not known, or widen the scale."
+        table.refuse((values < scale[0]) | (values > scale[1]), key, problem, remedy)
+        return
+    usual = np.isin(values, _CODES)
+    top, second = (
+        values[~usual].max(initial=0),
+        values[values < values.max(initial=0)].max(initial=0),
+    )
+    apart = (values > max(5, 2 * second)) | (usual & (top <= _MOST_GRADES) & (values > top + 2))
+    remedy = "Leave it empty, or give the scale's ends if it is real."
+    table.refuse((values < 0) | apart, key, "looks like a code for a missing value", remedy)
 
 
 def _counts(table: Table, sizes: Floats | None, singly: bool, warn: Warn) -> Floats:

@@ -91,8 +91,8 @@ class Table:
             shown = json.dumps(cell if len(cell) <= 60 else f"{cell[:60]}…", ensure_ascii=False)
             finding = f"{shown} {problem}." if cell else "the cell is empty."
             more = (
-                f" (This holds for {self.unit}s {listing(self.labels[rows], 5)}.)"
-                if len(rows) > 1
+                f" (This holds for {self.unit}s {listing(lines, 5)}.)"
+                if len(lines := pd.unique(self.labels[rows])) > 1
                 else ""
             )
             raise self.error(rows, column, f"{finding} {remedy}{more}")

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from quakefuse.damage import simulate
+from quakefuse.damage import simulate, warn_of_extrapolation
 from quakefuse.errors import InputError, Warn, check_whole_number
 from quakefuse.gp.parallel import one_blas_thread
 from quakefuse.io import Event, Exposure, inputs_of
@@ -10,10 +10,9 @@ from quakefuse.io import Event, Exposure, inputs_of
 from .damage_estimate import DamageEstimate
 from .history import day_by_day
 from .memory import Footprint
-from .run import Progress, Run, executor_for
+from .run import Progress, Run, executor_for, warn_of_few
 from .updating import computing, exposure_of, shaking_given_inspections, updated
 
-_FEW_SAMPLES = 100
 _MOST_COUNTS, _MOST_SAMPLES = 500_000_000, 1_000_000
 
 
@@ -67,6 +66,7 @@ def estimate_damage(
             executor=executor,
             progress=lambda share: run.report("Simulating damage", 0.6 + 0.4 * share),
         )
+        warn_of_extrapolation(found.posterior, found.ln_median, simulation.probabilities, run.warn)
         given = shaking_given_inspections(found, exposure, workers) if shaking else None
     settings = {"samples": int(samples), "history": bool(history), "shaking_table": bool(shaking)}
     record = run.finish(found.settings | settings, **found.summary())
@@ -79,8 +79,7 @@ def estimate_damage(
 
 def check_samples(exposure: Exposure, samples: int, warn: Warn) -> None:
     check_whole_number("samples", samples, 1)
-    if samples < _FEW_SAMPLES:
-        warn(f"With {samples} samples the intervals are rough, and tend to be too narrow.")
+    warn_of_few(samples, warn)
     regions = len(exposure.buildings.regions)
     most = min(_MOST_COUNTS // (regions * len(exposure.fragility.states)), _MOST_SAMPLES)
     if samples > most:

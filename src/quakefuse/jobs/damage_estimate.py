@@ -38,7 +38,7 @@ class DamageEstimate(Result):
     `loss_samples` is (sample, region, consequence), along `consequences`, in the units of the
     buildings' amounts. `regions`, `totals`, `buildings`, `fragility`, `losses`, `loss_totals` and
     `exceedance` are data frames like the files of those names. `shaking` is like
-    building_shaking.csv, or None.
+    building_shaking.csv. A table that was not asked for is None.
     """
 
     def __init__(
@@ -76,16 +76,19 @@ class DamageEstimate(Result):
         return statistics(self.counts.sum(axis=1), state=np.arange(len(self.states)))
 
     @cached_property
-    def losses(self) -> pd.DataFrame:
-        """This and the next two have no rows unless the event asks for them."""
+    def losses(self) -> pd.DataFrame | None:
+        if not self.consequences:
+            return None
         return self._by_region(self.loss_samples, "consequence", self.consequences)
 
     @cached_property
-    def loss_totals(self) -> pd.DataFrame:
+    def loss_totals(self) -> pd.DataFrame | None:
+        if not self.consequences:
+            return None
         return statistics(self.loss_samples.sum(axis=1), consequence=self.consequences)
 
     @cached_property
-    def exceedance(self) -> pd.DataFrame:
+    def exceedance(self) -> pd.DataFrame | None:
         places = [("total", ""), *(("region", name) for name in self.region_names)]
         rows: list[tuple[object, ...]] = []
         for name, thresholds in self._thresholds.items():
@@ -95,7 +98,7 @@ class DamageEstimate(Result):
                 chances = (own.round(6) > threshold).mean(axis=0).round(6)
                 rows += [(name, threshold, *at, p) for at, p in zip(places, chances, strict=True)]
         columns = ["consequence", "threshold", "scope", "region", "probability"]
-        return pd.DataFrame(rows, columns=columns)
+        return pd.DataFrame(rows, columns=columns) if rows else None
 
     @cached_property
     def buildings(self) -> pd.DataFrame:
@@ -143,12 +146,9 @@ class DamageEstimate(Result):
         names = [name for name in self.region_names if name in self._outlines]
         if not names:
             return {}
-        figures = pd.concat(
-            [
-                self.regions.astype({"state": str}),
-                self.losses.rename(columns={"consequence": "state"}),
-            ]
-        )
+        figures = self.regions.astype({"state": str})
+        if self.losses is not None:
+            figures = pd.concat([figures, self.losses.rename(columns={"consequence": "state"})])
         columns: dict[str, Any] = {"region": names}
         for state, own in figures.groupby("state", sort=False):
             for figure, values in own.set_index("region").loc[names].drop(columns="state").items():

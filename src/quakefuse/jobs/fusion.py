@@ -18,9 +18,9 @@ from quakefuse.io.surveys import read_surveys
 
 from .fusion_estimate import FusedEstimate
 from .fusion_layers import Given, read_layers
-from .run import Progress, Run, rounded
+from .run import FEW_SAMPLES, Progress, Run, rounded, warn_of_few
 
-_MOST_VALUES, _FEWEST_SAMPLES = 200_000_000, 100
+_MOST_VALUES = 200_000_000
 
 
 def fuse(
@@ -83,16 +83,15 @@ def fuse(
         check_whole_number(name, number, least)
     _check_sizes(spacing_km, degree, next_cells)
     _check_study(truth, sizes, repeats)
-    if scale is not None and at_least is not None:
-        raise InputError(
-            "With at_least, the map is of a share, from 0 to 1, and takes no scale. Leave out one "
-            "of the two."
-        )
+    warn_of_few(samples, run.warn)
+    scale = None if scale is None else _checked_scale(scale)
     choices = _choices(trend, degree, partial_layers, variogram, fit)
     universal = choice("kriging", kriging, {"regression": False, "universal": True})
     warn, sources = run.warn, run.sources
     known = read_cells(sources.open("cells", cells, warn), spacing_km, warn)
-    read = partial(read_surveys, value=value, at_least=at_least, known=known, warn=warn)
+    read = partial(
+        read_surveys, value=value, at_least=at_least, scale=scale, known=known, warn=warn
+    )
     seen = read(sources.open("surveys", surveys, warn))
     whole = None if truth is None else read(sources.open("truth", truth, warn))
     run.report("Reading the layers", 0.1)
@@ -107,7 +106,7 @@ def fuse(
         run.report("Kriging", 0.4)
         estimate = fusion.estimate(grid, seen, fitted, ends, universal, workers)
         run.report("Drawing regional totals", 0.6)
-        drawn = min(samples, max(_MOST_VALUES // len(grid), _FEWEST_SAMPLES))
+        drawn = min(samples, max(_MOST_VALUES // len(grid), FEW_SAMPLES))
         if drawn < samples:
             warn(f"With {len(grid):,} cells, only {drawn:,} samples are drawn for the totals.")
         costs = None
@@ -127,7 +126,7 @@ def fuse(
         "layers": list(found),
         "spacing_km": None if spacing_km is None else float(spacing_km),
         "at_least": None if at_least is None else float(at_least),
-        "scale": None if scale is None else list(ends),
+        "scale": None if scale is None else list(scale),
         "trend": trend if isinstance(trend, str) else repr(trend)[:200],
         "degree": int(degree),
         "partial_layers": partial_layers,
@@ -144,11 +143,13 @@ def fuse(
     scores = {"mse": np.mean(fitted.misses**2), "coverage": inside.mean()}
     record = run.finish(
         settings,
-        used={"cells": len(grid), "surveyed_cells": len(seen), "layers": len(found)},
+        used={"cells": len(grid), "surveyed_cells": len(seen), "layers": len(fitted.layers)},
         scale=list(ends),
         samples=int(drawn),
         learned={
-            "trend": "gls" if fitted.generalised else "ols",
+            "trend": ("gls" if fitted.generalised else "ols")
+            if isinstance(trend, str)
+            else "regressor",
             "variogram": asdict(fitted.variogram),
         },
         leave_one_out=rounded(scores | {"variance": fitted.used.value.var()}, 6),
@@ -193,6 +194,13 @@ def _choices(trend: Any, degree: int, partial: str, variogram: str, fit: str) ->
     )
 
 
+def _checked_scale(given: Any) -> tuple[float, float]:
+    numbers = np.shape(given) == (2,) and all(isinstance(each, Real) for each in given)
+    if not (numbers and -math.inf < given[0] < given[1] < math.inf):
+        raise InputError(f"The scale is {given!r}. Give its low and its high end, such as 0 and 5.")
+    return float(given[0]), float(given[1])
+
+
 def _scale(
     given: tuple[float, float] | None,
     at_least: float | None,
@@ -201,12 +209,6 @@ def _scale(
 ) -> tuple[float, float]:
     least, most = float(seen.value.min()), float(seen.value.max())
     low, high = (0, 1) if at_least is not None else given or (math.floor(least), math.ceil(most))
-    second = seen.value[seen.value < most].max(initial=0)
-    if not given and (least < 0 or most > max(5, 2 * second)):
-        raise InputError(
-            f"A surveyed cell has the value {least if least < 0 else most:g}, which looks like a "
-            "code for a missing one. Leave it empty, or give the scale's ends if it is real."
-        )
     if ratios is not None and at_least is not None and len(ratios) != 2:
         raise InputError(
             "A share at or above a grade takes two cost ratios: for the buildings below it, "
@@ -216,11 +218,6 @@ def _scale(
     if ratios is not None and not (given or at_least is not None):
         raise InputError(
             "Cost ratios go by the grades of the scale. Give its ends too, such as 0 5."
-        )
-    if not -math.inf < low <= least <= most <= high < math.inf:
-        raise InputError(
-            f"The surveys run from {least:g} to {most:g}, and the scale from {low:g} to "
-            f"{high:g}. Check both."
         )
     if ratios is not None and (
         len(ratios) != high - low + 1 or not all(0 <= x <= 2 for x in ratios)

@@ -15,7 +15,7 @@ from quakefuse.damage import (
     plan_for_unsafe,
     simulate,
 )
-from quakefuse.errors import InputError, check_whole_number, choice
+from quakefuse.errors import InputError, Warn, check_whole_number, choice, counted, listing
 from quakefuse.gp.parallel import Threads
 from quakefuse.io import Event, Exposure, inputs_of, state_named
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from quakefuse.report.page import Page
 
 _SAMPLES = 512  # behind each building's chance of being unsafe
-_MOST_TEAMS = 2000
+_MOST_TEAMS, _DETOUR_KM = 2000, 1.0
 
 
 class InspectionPlan(Result):
@@ -100,6 +100,7 @@ def plan_inspections(
     table, regions = _tables(exposure, plan)
     if len(table) < teams * per_team:
         run.warn(f"Only {len(table):,} buildings are left to inspect. The plan has them all.")
+    _warn_of_long_ways(exposure, plan, crews, run.warn)
     before, after = plan.sigma_before.sum(), plan.sigma_after.sum()
     expected = {"sigma_before": before, "sigma_after": after, "reduction": 1 - after / before}
     settings = found.settings | {"teams": crews.count, "per_team": crews.per_team}
@@ -134,6 +135,16 @@ def _first_unsafe(fragility: Fragility, objective: str, given: str | int | None)
     if not (first := state_named("unsafe_from", given, fragility.states)):
         raise InputError(f'unsafe_from is "{given}", which is no damage. Give a higher state.')
     return first
+
+
+def _warn_of_long_ways(exposure: Exposure, plan: Plan, teams: Teams, warn: Warn) -> None:
+    at = exposure.buildings.position_km
+    km = np.array([np.linalg.norm(at[rows] - at[rows[0]], axis=1).max() for rows in plan.visits])
+    if len(far := np.flatnonzero(km > teams.reach_km + _DETOUR_KM)):
+        warn(
+            f"Too few buildings are within reach of {counted(len(far), 'team')} "
+            f"({listing(far + 1)}), so the plan has others, up to {km.max():,.1f} km away."
+        )
 
 
 def _tables(exposure: Exposure, plan: Plan) -> tuple[pd.DataFrame, pd.DataFrame]:

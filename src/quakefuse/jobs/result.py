@@ -1,11 +1,12 @@
 """What the results of all jobs can do."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from quakefuse.errors import choice
+from quakefuse.errors import QuakefuseWarning, choice
 from quakefuse.gp.parallel import one_blas_thread
 from quakefuse.io import REPORT, Features, write_results
 
@@ -37,7 +38,11 @@ class Result(ABC):
         Tables are also written in the `formats` "gpkg", "geojson" and "parquet", if asked.
         """
         files = self._files() | ({REPORT: self.report(basemap=basemap)} if report else {})
-        write_results(Path(folder), files, self.summary, self._inputs, formats, self._maps())
+        notes = write_results(
+            Path(folder), files, self.summary, self._inputs, formats, self._maps()
+        )
+        for note in notes:
+            warnings.warn(note, QuakefuseWarning, stacklevel=2)
 
     def report(self, *, basemap: str | None = None) -> str:
         """The text of report.html. `basemap` is the address of map tiles, with {z}, {x} and {y}."""

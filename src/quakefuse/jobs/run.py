@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from quakefuse._version import FORMAT_VERSION, __version__
-from quakefuse.errors import InputError, QuakefuseWarning, check_whole_number, require_extra
+from quakefuse.errors import InputError, QuakefuseWarning, Warn, check_whole_number, require_extra
 from quakefuse.gp import ConvergenceError
 from quakefuse.gp.parallel import Executor, Threads
 from quakefuse.io import Inputs, Sources
 
 Progress = Callable[[str, float], None]
 """Is told the current step, and the share of the job that is done."""
+FEW_SAMPLES = 100
 
 
 class Record(NamedTuple):
@@ -80,6 +81,11 @@ def explained(evidence: str, remedy: str) -> Iterator[None]:
         raise InputError(
             f"The {evidence} cannot be reconciled with the model. {error} {remedy}"
         ) from error
+
+
+def warn_of_few(samples: int, warn: Warn) -> None:
+    if samples < FEW_SAMPLES:
+        warn(f"With {samples} samples the intervals are rough, and tend to be too narrow.")
 
 
 def rounded(values: dict[str, Any], digits: int) -> dict[str, float]:

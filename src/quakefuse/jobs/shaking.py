@@ -21,6 +21,7 @@ from quakefuse.shaking import (
     Scenario,
     Stretch,
     fitted_magnitude,
+    warn_of_magnitude,
     weighted_average,
     with_fitted_magnitude,
 )
@@ -86,7 +87,7 @@ def estimate_shaking(
         run.report("Conditioning the shaking", 0.1)
         shaking = conditioned_shaking(inputs, wanted, run.warn)
         if method != "exact" and (shaking.felt or len(shaking.joint.measures) > len(measures)):
-            run.warn("The weighted average uses each measure's own records, and no others.")
+            run.warn(f"The method {method} uses each measure's own records, and no others.")
         variables = latent_table(shaking, measures, targets) if latent else None
         moments, stretch = partial(METHODS[method], shaking), Stretch(shaking.shaking)
         values, defaults = np.empty((len(wanted), 2, len(targets)), targets.dtype), 0
@@ -106,6 +107,8 @@ def estimate_shaking(
         stations, told = station_table(shaking), shaking_summary(shaking)
         if method == "fitted-magnitude":
             fitted = {str(each): fitted_magnitude(shaking, each) for each in measures}
+            for each in measures:
+                warn_of_magnitude(shaking.shaking, each, fitted[str(each)], run.warn)
             told["fitted_magnitudes"] = rounded(fitted, 3)
 
     job: dict[str, Any] = {"imts": list(map(str, wanted)), "method": method}
@@ -121,7 +124,7 @@ def _check_method(method: str, joint: bool) -> None:
     choice("method", method, METHODS)
     if joint and method != "exact":
         raise InputError(
-            "The weighted average has no joint distribution, so no realisations and no latent "
+            f"The method {method} has no joint distribution, so no realisations and no latent "
             "variables. Use the default method."
         )
 

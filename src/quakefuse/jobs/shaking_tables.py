@@ -36,7 +36,9 @@ def station_table(shaking: Conditioned) -> pd.DataFrame:
     """A row for each record and felt report, in the order of the stations."""
     parts = [_rows(shaking, seen) for seen in [*shaking.recorded, *filter(None, [shaking.felt])]]
     if not parts:
-        return pd.DataFrame(columns=_COLUMNS)
+        return pd.DataFrame(columns=_COLUMNS).astype(
+            dict.fromkeys(["lon", "lat", *_NUMBERS], float)
+        )
     table = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
     return _tidy(table.reindex(columns=_COLUMNS), _NUMBERS)
 

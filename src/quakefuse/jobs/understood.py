@@ -21,7 +21,7 @@ def of_shaking(event: Inputs, used: dict[str, int]) -> dict[str, str]:
     )
     rake = "unknown" if rupture.rake is None else f"{rupture.rake:g}"
     named = ", ".join(
-        filter(None, [event.name, f"{event.time:%Y-%m-%d %H:%M}" if event.time else ""])
+        filter(None, [event.name, f"{event.time:%Y-%m-%d %H:%M %Z}".strip() if event.time else ""])
     )
     found = {
         "earthquake": f"{named}; "

@@ -11,9 +11,10 @@ import pandas as pd
 from quakefuse.damage import INFERENCES, MODELS, Posterior, update, with_spots
 from quakefuse.damage.insights import proxy_worth
 from quakefuse.errors import InputError, Warn, choice
+from quakefuse.gp.arrays import Floats
 from quakefuse.gp.parallel import one_blas_thread
 from quakefuse.io import Exposure, Inputs
-from quakefuse.shaking import Conditioned, Stretch
+from quakefuse.shaking import Conditioned, Stretch, felt_bias
 
 from .run import explained, rounded
 from .shaking_tables import site_table
@@ -40,6 +41,8 @@ class Updated:
     shaking: Conditioned
     posterior: Posterior
     settings: dict[str, Any]
+    ln_median: Floats
+    """The ground-motion model's at each row, in the first measure."""
 
     def without_samplers(self) -> "Updated":
         """They take most of the memory."""
@@ -81,10 +84,12 @@ def updated(
     scenario, stretch = shaking.shaking.scenario(buildings.sites), Stretch(shaking.shaking)
     stretch.note("building", scenario)
     stretch.warn(shaking, measures[0], buildings.sites, warn)
+    field, points = shaking.as_one_field(measures, scenario, workers)
     posterior = update(
-        *shaking.as_one_field(measures, scenario, workers),
+        field,
+        points,
         buildings,
-        exposure.fragility,
+        exposure.fragility.with_felt_bias(felt_bias(shaking)[0] if shaking.bias_sigma else 0.0),
         inspections,
         priors=priors,
         inference=method,
@@ -98,7 +103,7 @@ def updated(
             why = "no inspection lies under it" if priors.proxy else f"the model {model} takes none"
             warn(f'The proxy "{name}" does not count, as {why}.')
     settings = {"model": str(model), "inference": str(inference), "priors": asdict(priors)}
-    return Updated(shaking, posterior, settings)
+    return Updated(shaking, posterior, settings, points[measures[0]]["ln_median"][:, 0])
 
 
 def _misses(posterior: Posterior) -> dict[str, Any]:

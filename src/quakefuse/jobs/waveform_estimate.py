@@ -11,15 +11,14 @@ from scipy import fft
 
 from quakefuse.gp.arrays import Floats, Integers
 from quakefuse.io import record_output
-from quakefuse.waveforms import CM_S2_PER_G, Tamhidi, integrated, signals
-from quakefuse.waveforms.spectra import rotd50_peak
+from quakefuse.waveforms import CM_S2_PER_G, Tamhidi, signals
 from quakefuse.waveforms.targets import Targets
 from quakefuse.waveforms.validation import LeftOut
 
 from .result import Result
 from .run import Record
 from .tables import significant
-from .waveform_motions import Motions
+from .waveform_motions import Motions, peaks_of
 
 if TYPE_CHECKING:
     from quakefuse.report.page import Page
@@ -77,7 +76,7 @@ class WaveformEstimate(Result):
 
     def _measures(self) -> pd.DataFrame:
         targets, sites = self._targets, self._targets.sites
-        figures = _peaks(self.motions, self.dt_s) | {
+        figures = peaks_of(self.motions, self.dt_s) | {
             "arias_m_s": signals.arias_m_s(self.motions, self.dt_s),
             "duration_s": signals.duration(self.motions, self.dt_s),
             "nearest_km": targets.nearest[0],
@@ -97,11 +96,9 @@ class WaveformEstimate(Result):
             "id", self._targets.sites.ids, "frequency_hz", smoother.centres.round(4), columns
         )
 
-    def _stations(self, spectra: dict[str, Floats]) -> pd.DataFrame:
+    def _stations(self, figures: dict[str, Floats]) -> pd.DataFrame:
         """As `shake` and `damage` read them."""
-        network = self._targets.method.network
-        figures = _peaks(network.motions, self.dt_s) | spectra
-        sites = network.sites
+        sites = self._targets.method.network.sites
         return pd.DataFrame(
             {
                 "id": sites.ids,
@@ -156,11 +153,6 @@ class WaveformEstimate(Result):
 
         tables = self.spectra, self.measures, self.validation
         return waveform_page(self.summary, self._targets, self.motions, self._check, *tables)
-
-
-def _peaks(motions: Floats, dt: float) -> dict[str, Floats]:
-    both = zip(("PGA", "PGV"), (motions, integrated(motions, dt)[0]), strict=True)
-    return {name: np.array([rotd50_peak(x) for x in series]) for name, series in both}
 
 
 def _long(key: str, names: Any, axis: str, along: Any, columns: dict[str, Floats]) -> pd.DataFrame:

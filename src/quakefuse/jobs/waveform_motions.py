@@ -7,8 +7,9 @@ import numpy as np
 
 from quakefuse.gp.arrays import Floats
 from quakefuse.gp.parallel import Executor, chunks
-from quakefuse.waveforms import Network, response_spectra
-from quakefuse.waveforms.network import USABLE
+from quakefuse.waveforms import Network, integrated, response_spectra
+from quakefuse.waveforms.network import PEAK_PERIODS
+from quakefuse.waveforms.spectra import rotd50_peak
 from quakefuse.waveforms.targets import Targets
 from quakefuse.waveforms.validation import band_of
 
@@ -37,12 +38,20 @@ def motions_at(targets: Targets, periods: Floats, count: int, executor: Executor
     return Motions(likely, np.array(drawn) if count else None, periods, spectra)
 
 
-def station_spectra(network: Network, executor: Executor) -> dict[str, Floats]:
-    """The records' RotD50 in g, by the measure's name, at the periods that the filter leaves."""
-    periods = np.array([x for x in _STATION_PERIODS if x * USABLE * network.band[0] <= 1.001])
+def peaks_of(motions: Floats, dt: float) -> dict[str, Floats]:
+    both = zip(PEAK_PERIODS, (motions, integrated(motions, dt)[0]), strict=True)
+    return {name: np.array([rotd50_peak(x) for x in series]) for name, series in both}
+
+
+def station_measures(network: Network, executor: Executor) -> dict[str, Floats]:
+    """The records' RotD50 in g or cm/s, by the name of each measure that the filter leaves."""
+    every = peaks_of(network.motions, network.dt)
+    peaks = {name: x for name, x in every.items() if network.holds(*PEAK_PERIODS[name])}
+    if not len(periods := np.array([x for x in _STATION_PERIODS if network.holds(x)])):
+        return peaks
     each = partial(response_spectra, dt=network.dt, periods=periods)
     spectra = np.array([found.rotd50 for found in executor.map(each, network.motions)])
-    return {f"SA({x})": own for x, own in zip(periods, spectra.T, strict=True)}
+    return peaks | {f"SA({x})": own for x, own in zip(periods, spectra.T, strict=True)}
 
 
 def _one_target(
@@ -55,5 +64,6 @@ def _one_target(
     columns |= {f"psa_{x}": found.by_angle[:, 90 * n] for n, x in enumerate(targets.components)}
     if count:
         drawn = targets.realisations(row, count)
+    if drawn is not None and count > 1:
         columns["p16"], columns["p84"] = band_of(drawn, dt, periods)
     return columns, drawn

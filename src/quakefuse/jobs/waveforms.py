@@ -1,6 +1,7 @@
 """Ground motions at sites with no instrument."""
 
 from collections.abc import Sequence
+from datetime import UTC
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,12 @@ from quakefuse.gp.parallel import one_blas_thread
 from quakefuse.io import Event, inputs_of
 from quakefuse.io.records import read_records, read_targets, with_vs30
 from quakefuse.waveforms import Hybrid, Network, Tamhidi, gather, tamhidi, validation
-from quakefuse.waveforms.network import USABLE
+from quakefuse.waveforms.network import PEAK_PERIODS, USABLE
 from quakefuse.waveforms.targets import Targets, outside
 
 from .run import Progress, Run, executor_for, rounded
 from .waveform_estimate import WaveformEstimate
-from .waveform_motions import motions_at, station_spectra
+from .waveform_motions import motions_at, station_measures
 
 _FEWEST = {"hybrid": 3, "tamhidi": 6}
 _PERIODS, _LONGEST_S, _CHECKED, _MOST_VALUES = 85, 20.0, 40, 200_000_000
@@ -38,7 +39,7 @@ def estimate_waveforms(
     azimuth: float | str = 0.0,
     band_hz: tuple[float, float] | None = None,
     periods: Sequence[float] | None = None,
-    attributes: Sequence[str] | None = None,
+    attributes: str | Sequence[str] | None = None,
     kernel: str = "auto",
     penalty: float | None = None,
     seed: int = 0,
@@ -85,6 +86,7 @@ def estimate_waveforms(
             "Attributes, a kernel and a penalty are for the method tamhidi. Ask for it."
         )
     _check_numbers(band_hz, periods, penalty)
+    attributes = [attributes] if isinstance(attributes, str) else attributes
     notes, sources = run.notes, run.sources
     warn, columns = notes.append, [each for each in attributes or () if each != "vs30"]
     sites, pairs = read_records(records, inputs, columns, sources, warn)
@@ -100,7 +102,8 @@ def estimate_waveforms(
 
     with one_blas_thread(), executor_for(workers, scheduler) as executor:
         run.report("Aligning the records", 0.1)
-        origin = event.time.timestamp() if event.time else None
+        when = event.time and event.time.replace(tzinfo=event.time.tzinfo or UTC)
+        origin = when.timestamp() if when else None
         network = gather(sites, pairs, inputs.rupture, origin, band_hz, warn)
         if len(wanted) * (1 + realisations) * network.motions[0].size > _MOST_VALUES:
             raise InputError(
@@ -128,7 +131,8 @@ def estimate_waveforms(
         run.report("Estimating the motions", 0.6)
         every = np.r_[_SHORT_S, spectral] if periods is None else spectral
         motions = motions_at(found, every, realisations, executor)
-        recorded = station_spectra(network, executor)
+        recorded = station_measures(network, executor)
+        _warn_of_band(network, min(every), notes)
 
         settings = {
             "leave_one_out": bool(leave_one_out),
@@ -186,6 +190,18 @@ def _periods(given: Sequence[float] | None, network: Network, notes: list[str]) 
             f"The records' filters lower the spectra beyond {longest:.3g} s. Do not use those."
         )
     return np.unique(np.array(given, np.float64))
+
+
+def _warn_of_band(network: Network, shortest_s: float, notes: list[str]) -> None:
+    """Spectra of periods below those of the peak acceleration are as good as that is."""
+    lowered = [name for name, periods in PEAK_PERIODS.items() if not network.holds(*periods)]
+    if max(shortest_s, PEAK_PERIODS["PGA"][0]) * network.band[1] < USABLE:
+        lowered.append(f"the spectra below {USABLE / network.band[1]:.3g} s")
+    if lowered:
+        notes.append(
+            f"The band of {network.band[0]:.3g} to {network.band[1]:.3g} Hz lowers "
+            f"{listing(lowered)}. Do not use those. recorded_stations.csv leaves them out."
+        )
 
 
 def _name_the_doubtful(

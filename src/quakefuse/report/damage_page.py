@@ -38,7 +38,7 @@ class DamageView:
     shaking: Conditioned
     simulation: Simulation
     consequences: tuple[str, ...]
-    exceedance: pd.DataFrame
+    exceedance: pd.DataFrame | None
     outlines: Sequence[object]
 
     @property
@@ -187,12 +187,14 @@ def _totals(view: DamageView) -> Section:
         [Cell(name), Cell.of(own, longest), Cell.whole(n)]
         for name, own, n in zip(view.states, each, found, strict=True)
     ]
+    chances = [] if view.exceedance is None else view.exceedance.to_dict("records")
     told = [
         (
             f"{_loss(row['consequence'])}: the chance of more than {number(row['threshold'])} is "
             f"{chance(row['probability'], len(counts))}."
         )
-        for row in view.exceedance.query("scope == 'total'").to_dict("records")
+        for row in chances
+        if row["scope"] == "total"
     ]
     if view.consequences:
         currency = " Costs are in the currency of the buildings' values." * (

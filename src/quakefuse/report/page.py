@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
@@ -106,7 +107,7 @@ class Page:
         facts = []
         if event:
             time, depth = event["time"], event["depth_km"]
-            when = time and f"{time[:10]} at {time[11:16]}" + " UTC" * time.endswith("Z")
+            when = time and f"{datetime.fromisoformat(time):%Y-%m-%d at %H:%M %Z}".strip()
             facts = [f"Magnitude {event['magnitude']:g}", when, depth and f"{depth:.0f}\xa0km deep"]
         evidence = [counted(n, name[:-1].replace("_", " ")) for name, n in used.items()]
         return str(

@@ -85,6 +85,8 @@ def shaking_page(
         found.source(shaking.shaking.rupture)
         return found.chart()
 
+    if (method := summary["settings"]["method"]) != "exact":
+        doubt += f" The map is by the baseline {method}; the checks below are of the exact method."
     return Page(
         "Shaking estimate",
         summary,

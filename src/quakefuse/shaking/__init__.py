@@ -15,6 +15,7 @@ from .posterior import SET_ASIDE, Conditioned, Observed
 from .stations import Records, Stations
 from .weighted_average import (
     fitted_magnitude,
+    warn_of_magnitude,
     weighted_average,
     weighted_average_left_out,
     with_fitted_magnitude,
@@ -53,6 +54,7 @@ __all__ = [
     "independent_terms",
     "jayaram_baker",
     "leave_one_out",
+    "warn_of_magnitude",
     "weighted_average",
     "weighted_average_left_out",
     "with_fitted_magnitude",

@@ -40,7 +40,7 @@ def add_felt_reports(before: Conditioned, reports: Records, warn: Warn) -> Condi
                 f"{reports.source}: the felt reports imply {np.exp(abs(bias)):.1f} times "
                 f"{'more' if bias > 0 else 'less'} {felt.measure} than the instruments and the "
                 "model do. This is taken as a bias of the intensity conversion. Maps of ground "
-                "motion are corrected for it. MMI maps keep it, which moves them by "
+                "motion are corrected for it. Maps and curves of MMI keep it, which moves them by "
                 f"{weak:.1f} degrees at weak shaking and {strong:.1f} at strong; beyond the "
                 f"highest report, {reports.values.max():g}, that is an extrapolation. To "
                 "take the reports as they are, set felt_bias_sigma = 0 under [shaking]."

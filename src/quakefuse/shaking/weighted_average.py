@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from quakefuse.errors import InputError
+from quakefuse.errors import InputError, Warn
 from quakefuse.gp.arrays import Floats
 from quakefuse.gp.covariance.kernels import PAIRS_PER_CHUNK
 from quakefuse.gp.parallel import chunks
@@ -18,8 +18,10 @@ from quakefuse.gp.parallel import chunks
 from .field import Shaking, average
 from .intensity import Quantity
 from .measures import Measure
-from .models import Scenario
+from .models import GriddedModel, Scenario
 from .posterior import SET_ASIDE, Conditioned, Observed
+
+_REACH = 2.0
 
 
 def weighted_average(
@@ -27,7 +29,7 @@ def weighted_average(
 ) -> tuple[Floats, Floats]:
     """The mean and standard deviation of ln shaking."""
     measure = result.shaking.measure_behind(motion)
-    prior = average(result.shaking.predict(measure, scenario), result.weights)
+    prior = average(result.shaking.predict(measure, scenario), result.shaking.weights)
     if (seen := _records_of(result, measure)) is None:
         return prior.ln_median, np.hypot(prior.tau, prior.phi)
     used = (seen.site != SET_ASIDE)[None]
@@ -65,12 +67,26 @@ def fitted_magnitude(result: Conditioned, measure: Measure) -> float:
     def misfit(magnitude: float) -> float:
         shaking = _at_magnitude(result.shaking, magnitude)
         found = shaking.predict(measure, shaking.scenario(seen.scenario.sites))
-        residuals = seen.records.values - average(found, result.weights).ln_median
+        residuals = seen.records.values - average(found, result.shaking.weights).ln_median
         return float(np.square(residuals[seen.site != SET_ASIDE]).sum())
 
-    if misfit(given - 1) == misfit(given):
+    gridded = any(isinstance(each, GriddedModel) for each in result.shaking.models)
+    if gridded or misfit(given - 1) == misfit(given):
         raise InputError("This model takes no magnitude. Use the method weighted-average.")
-    return float(minimize_scalar(misfit, bounds=(given - 2, given + 2), method="bounded").x)
+    return float(
+        minimize_scalar(misfit, bounds=(given - _REACH, given + _REACH), method="bounded").x
+    )
+
+
+def warn_of_magnitude(shaking: Shaking, measure: Measure, magnitude: float, warn: Warn) -> None:
+    """Of one that was fitted."""
+    found = f"The records of {measure} fit the magnitude {magnitude:.2f}"
+    if abs(magnitude - shaking.rupture.magnitude) > 0.99 * _REACH:
+        warn(f"{found}, where the search ends. Some of the model's bias is left in the map.")
+    for model in shaking.models:
+        low, high = model.limits.magnitudes if model.limits else (-np.inf, np.inf)
+        if not low <= magnitude <= high:
+            warn(f"{found}, to which {model.name} is extrapolated.")
 
 
 def _at_magnitude(shaking: Shaking, magnitude: float) -> Shaking:
@@ -84,7 +100,7 @@ def _records_of(result: Conditioned, measure: Measure) -> Observed | None:
 
 def weighted_average_left_out(result: Conditioned, seen: Observed) -> Floats:
     """Each record's ln median by the other stations."""
-    prior = average(seen.predictions, result.weights)
+    prior = average(seen.predictions, result.shaking.weights)
     others = (seen.site != SET_ASIDE) & (seen.site != seen.site[:, None])
     return prior.ln_median + _blend(result, seen, seen.scenario.position, prior.phi, others)[0]
 
@@ -98,7 +114,7 @@ def _blend(
     shifted: bool = True,
 ) -> Floats:
     """The residual and its sigma at each position, from the records in its row of `used`."""
-    residuals = seen.records.values - average(seen.predictions, result.weights).ln_median
+    residuals = seen.records.values - average(seen.predictions, result.shaking.weights).ln_median
     here, there = (
         result.joint.term(seen.measure, each, tau=0.0, phi=1.0)
         for each in (position, seen.scenario.position)

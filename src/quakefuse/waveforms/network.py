@@ -14,7 +14,9 @@ from .channels import Pair, resampled
 from .signals import band_gain, delayed, energy_times, tapered
 
 USABLE = 1.25
-"""Spectra hold down to this many times the corner of a high-pass filter."""
+"""Spectra hold up to this factor from a filter's corners."""
+PEAK_PERIODS = {"PGA": (0.1, 0.5), "PGV": (0.3, 2.0)}
+"""The waves that make most of each peak, roughly, in s."""
 _LOW_HZ, _KM_PER_S, _MARGIN_S, _CLOCK_S, _SATURATION_KM = 0.05, 3.2, 10.0, 15.0, 5.0
 _MOST_VALUES = 100_000_000
 
@@ -34,6 +36,11 @@ class Network:
 
     def __len__(self) -> int:
         return len(self.sites)
+
+    def holds(self, *periods: float) -> bool:
+        """Whether the band leaves waves of these periods whole."""
+        low, high = self.band
+        return max(periods) * USABLE * low <= 1.001 and min(periods) * high >= USABLE
 
     def take(self, rows: Integers) -> "Network":
         sites = self.sites.take(rows)
