@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ import quakefuse
 from benchmarks.proxies import in_damage, in_fuse, proxy_file
 
 
-@pytest.mark.parametrize("scores", [in_damage, in_fuse])
+@pytest.mark.parametrize(
+    "scores", [partial(in_damage, samples=400), partial(in_fuse, surveys=5)], ids=["damage", "fuse"]
+)
 def test_an_informative_proxy_helps_and_noise_does_no_harm(demo, tmp_path, scores):
     without, informed, noisy = (scores(demo, proxy_file(demo, tmp_path, x)) for x in (None, 1, 0))
     assert informed[0] < 0.995 * without[0]

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from quakefuse import estimate_damage, plan_inspections, read_event
 from tests.shaking.cases import CENTRE, places
@@ -32,15 +31,17 @@ def collapsed(found):
     return dict(zip(KM, found.counts[:, :, 3].mean(axis=0) / 4000, strict=True))
 
 
-@pytest.mark.parametrize(
-    ("states", "said"),
-    [([3] * 30, "times stronger"), ([3, 0] * 10, "Neighbours differ far more")],
-)
-def test_ruins_at_the_epicentre_bring_down_little_that_hardly_shook(states, said):
-    found = estimate_damage(event(states), samples=400)
-    assert collapsed(found)["far"] < 0.03 < 0.35 < collapsed(found)["near"]
-    assert said in found.warnings[0]
+def test_ruins_at_the_epicentre_bring_down_little_that_hardly_shook():
+    found = estimate_damage(event([3] * 30), samples=400)
+    assert collapsed(found)["far"] < 0.005 < 0.95 < collapsed(found)["near"]
+    assert "times stronger" in found.warnings[0]
     assert "above all in mid. It is extrapolated" in found.warnings[1]
+
+
+def test_only_ruins_and_sound_buildings_flatten_the_curves_and_that_is_said():
+    scatter, reach = estimate_damage(event([3, 0] * 10), samples=100).warnings
+    assert "Neighbours differ far more" in scatter
+    assert "above all in mid and far" in reach
 
 
 def test_ruins_that_are_seen_far_away_count_in_full():

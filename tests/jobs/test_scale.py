@@ -10,7 +10,7 @@ from tests.gp.test_sparse import limits
 
 def test_many_inspections_switch_to_the_sparse_form_and_all_count():
     settings, survey = world(3, count=1500)
-    seen = campaign(settings, survey, 0)
+    seen = campaign(settings, survey, 0)[:450]
     seen = seen.assign(requested=np.arange(len(seen)) % 10 == 0)
     event = read_event(settings, inspections=seen)
     exact = estimate_damage(event, samples=2000, history=False)

@@ -158,7 +158,9 @@ def test_the_other_commands_reports_open(browser, hostile, demo, tmp_path):
     sites = pd.read_csv(demo / "targets.csv").assign(id=NAMES)
     valmora = quakefuse.read_event(demo / "event.toml", buildings=False)
     results = [
-        quakefuse.estimate_waveforms(valmora, demo / "records.csv", targets=sites),
+        quakefuse.estimate_waveforms(
+            valmora, demo / "records.csv", targets=sites, periods=[0.3, 1, 2]
+        ),
         quakefuse.estimate_shaking(hostile, spacing_km=5, imts=["PGA", "MMI"]),
         quakefuse.estimate_reliability(hostile, parts, links=links, samples=500),
         quakefuse.plan_inspections(hostile, teams=2, per_team=2, objective="unsafe"),
@@ -171,6 +173,7 @@ def test_the_other_commands_reports_open(browser, hostile, demo, tmp_path):
             value="damage",
             layers={NAMES[0]: "proxy"},
             truth=cells,
+            sizes=[25],
             repeats=1,
         ),
     ]

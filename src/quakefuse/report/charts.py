@@ -41,6 +41,8 @@ def axis(title: str, **more: Any) -> Spec:
 def log_axis(title: str, low: float, high: float) -> Spec:
     steps = (1, 2, 5) if high / low < 300 else (1,)
     ticks = [float(f"{step}e{power}") for power in range(-7, 5) for step in steps]
+    if sum(low < each < high for each in ticks) < 2:
+        ticks = [float(f"{each:.3g}") for each in np.geomspace(low, high, 5)[1:-1]]
     labels = [np.format_float_positional(each, trim="-") for each in ticks]
     ends = numbers(np.log10([low, high]))
     return axis(title, type="log", range=ends, tickvals=ticks, ticktext=labels)
