@@ -85,3 +85,9 @@ def test_baselines_learn_a_probit_and_give_no_chance_to_states_never_seen(name, 
     assert np.abs(chances[:, 3] - stats.norm.cdf(x[400:] - 1)).mean() < miss
     assert not chances[:, 2].any()
     assert BASELINES[name].chances(features, np.arange(2), np.ones(2, int), 4, 1)[:, 1].all()
+
+
+def test_a_campaign_takes_buildings_on_one_spot_whatever_their_order():
+    places = np.repeat(np.arange(200.0), 100)[:, None]
+    rank = team_campaign(places, 400, 5, np.random.default_rng(0)) % 100
+    assert np.bincount(rank // 25) / 2000 == pytest.approx(0.25, abs=0.03)

@@ -273,12 +273,38 @@ def test_results_do_not_depend_on_the_workers():
 
 
 @pytest.mark.parametrize("options", [{}, {"at_least": 3}, {"scale": (0, 4)}])
-@pytest.mark.parametrize("codes", [[9], [88, 98], [-1]])
+@pytest.mark.parametrize("codes", [[9], [888, 998], [-1]])
 def test_a_code_among_the_grades_is_refused_though_a_mean_would_hide_it(options, codes):
     seen = houses()[["id", "damage"]]
     seen.loc[range(7, 7 + len(codes)), "damage"] = codes
     with pytest.raises(InputError, match=r'7, column "damage": .* (a code|not on the scale)'):
         fused(houses(), seen, spacing_km=1.0, **{"scale": None} | options)
+
+
+def test_surveyed_single_buildings_cost_what_their_grades_say():
+    table, ratios = houses()[::6].assign(buildings=1), np.array([0, 0.02, 0.1, 0.4, 1])
+    found = fused(table, table[["id", "damage"]], scale=(0, 4), cost_ratios=ratios)
+    exact = 100 * ratios[table.damage.astype(int)].sum()
+    assert (found.totals["mean"].iloc[-1], found.warnings) == (pytest.approx(exact, rel=1e-4), ())
+
+
+def test_a_second_visit_replaces_the_first_or_is_pointed_out():
+    table, options = houses(), {"spacing_km": 1.0, "scale": (0, 4)}
+    twice = pd.concat([table.assign(damage=0), table], ignore_index=True)
+    by_id = fused(table, twice[["id", "damage"]].assign(surveyed=1), **options)
+    assert by_id.totals["mean"].item() == pytest.approx(table.damage.mean(), abs=1e-4)
+    same, more = fused(table, twice[["lon", "lat", "damage"]], **options).warnings[:2]
+    assert "counts as another building" in same
+    assert "has more buildings than" in more
+
+
+def test_surveys_of_one_light_corner_do_not_cap_the_map_in_silence():
+    east = (TABLE.lon - TABLE.lon.min()) / np.ptp(TABLE.lon)
+    table = TABLE.assign(proxy=east + 0.003 * TABLE.proxy, damage=4 * east + 0.01 * TABLE.damage)
+    corner = table[(east < 0.2) & (TABLE.lat < TABLE.lat.quantile(0.3))]
+    unlike, held = fused(table, corner, layers=["proxy"], scale=None).warnings
+    assert 'well beyond their range of "proxy" and' in unlike
+    assert "taken from the surveys as 0 to 1" in held
 
 
 def test_few_samples_and_layers_that_do_not_count_are_told():

@@ -251,3 +251,7 @@ def test_visits_with_no_known_column_of_time_say_that_the_order_of_lines_decided
 def test_a_column_of_the_curves_that_is_hardly_a_state_is_pointed_out(town):
     town.edit("fragility.csv", "D2", "Storeys")
     assert '"Storeys" is read as a damage state' in read_event(town.event).warnings[0]
+
+
+def test_a_county_is_not_taken_for_a_count(town):
+    assert read(town, "id,damage,county,photo_count\nb3,0,Kent,3\n")[1] == ()

@@ -115,6 +115,8 @@ def test_a_velocity_file_and_a_pickle_are_refused(data):
         ("t;NS [%g];EW [%g];vel\n", "{t};{n};{e};1", Stated(1.0)),
         ("# by hand\n# time,E (%g),N (%g)\n", "{t},{e},{n}", Stated(1.0)),
         ("A title\nsample,N,E\n", "{i},{n},{e}", Stated(0.01, 0.25)),
+        ("# sec HNE HNN\n", "{t} {e} {n}", Stated(0.01)),
+        ("time EW NS\n# processed in 2030\n# ----\n", "{t} {e} {n}", Stated(0.01)),
         ("east\tnorth\n", "{e}\t{n}", Stated(0.01, 0.25)),
     ],
 )
@@ -144,6 +146,7 @@ def test_a_slip_in_plain_columns_is_found_on_its_line():
     [
         ("t,N,E", "#N/A,#N/A,#N/A", None, "line 17, .*is not a number"),
         ("t,N (ft/s2),E (ft/s2)", "1.5,0,0", None, "the unit of .* is not known"),
+        ("", "1.4,0.1,0.2", 0.1, "not evenly spaced, first after 1.4"),
         ("t,N,E", "1.5,0,0", 0.01, 'its "dt" is 0.01'),
     ],
 )

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from quakefuse import estimate_damage, plan_inspections, read_event
 from tests.shaking.cases import CENTRE, places
@@ -16,13 +17,13 @@ CURVES = pd.DataFrame(
 )
 
 
-def event(states, rows=None, stock=STOCK):
+def event(states, rows=None, stock=STOCK, curves=CURVES):
     source = {"lon": CENTRE[0], "lat": CENTRE[1], "depth_km": 10, "magnitude": 5.9, "rake": 90}
     seen = pd.DataFrame({"id": stock.id[rows or range(len(states))].values, "damage": states})
     sections = {
         "event": source,
         "shaking": {"model": "BooreEtAl2014"},
-        "buildings": {"file": stock, "fragility": CURVES},
+        "buildings": {"file": stock, "fragility": curves},
     }
     return read_event(sections, inspections=seen, until_day=None if states else 0)
 
@@ -49,8 +50,35 @@ def test_ruins_that_are_seen_far_away_count_in_full():
     assert collapsed(found)["far"] > 0.7
 
 
+USUAL, NEAR = [0] * 8 + [1] * 52 + [2] * 45 + [3] * 15, list(range(40)) * 3
+
+
+def test_one_ruin_where_nothing_shook_is_named_and_moves_nothing():
+    without, slipped = (estimate_damage(event(USUAL + [3] * n, NEAR + [85] * n)) for n in (0, 1))
+    assert slipped.totals["mean"][3] == pytest.approx(without.totals["mean"][3], rel=0.15)
+    assert "most likely wrong in 1 inspection, at or near b85" in slipped.warnings[0]
+
+
+def test_one_ruin_that_carries_the_estimate_does_not_pass_for_a_survey_of_its_region():
+    assert "It is extrapolated" in estimate_damage(event([*USUAL, 3], [*NEAR, 45])).warnings[0]
+
+
+def test_curves_that_are_far_too_strong_are_corrected_wherever_it_shook():
+    strong = CURVES.assign(**{state: 4 * CURVES[state] for state in ("D1", "D2", "D3")})
+    right, wrong = (estimate_damage(event(USUAL, NEAR, curves=x)) for x in (CURVES, strong))
+    sound = [each.counts[:, 1, 0].mean() / 4000 for each in (right, wrong)]
+    assert sound[1] == pytest.approx(sound[0], abs=0.1)
+
+
+def test_sound_buildings_that_never_shook_leave_the_updated_curves_alone():
+    heavy, far = [3] * 72 + [2] * 8, list(range(80, 120)) * 5
+    alone = estimate_damage(event(heavy, NEAR[:80]), samples=100).fragility
+    both = estimate_damage(event(heavy + [0] * 200, NEAR[:80] + far), samples=100).fragility
+    assert both.D3[0] == pytest.approx(alone.D3[0], rel=0.25)
+
+
 def test_inspections_at_all_levels_of_shaking_are_not_extrapolated():
-    assert not estimate_damage(event([2, 1, 2, 0, 1, 0], [0, 1, 2, 40, 41, 42])).warnings
+    assert not estimate_damage(event([2, 1, 2, 0, 1, 0, 0, 1], [0, 1, 2, *range(40, 45)])).warnings
 
 
 def test_a_plan_of_every_building_leaves_no_doubt_and_tells_of_long_ways():

@@ -317,3 +317,14 @@ def test_what_a_narrow_band_lowers_is_named_and_kept_from_the_stations_table(rec
     assert "lowers PGA, PGV and the spectra below 0.625 s" in narrow.warnings[-1]
     assert {"PGA", "PGV", "SA(0.1)"} < set(whole.stations)
     assert "p16" not in whole.spectra
+
+
+def test_a_distant_motion_starts_later_and_does_not_wrap_around(records):
+    far = city.places(["a", "b", "c"], np.array([0.0, 40, 90]), np.zeros(3))[["id", "lon", "lat"]]
+    found = estimated(records(), targets=far)
+    peak_s = np.abs(found.motions[:, 0]).argmax(axis=1) * found.dt_s
+    starts = pd.to_datetime(found.measures.start, format="ISO8601")
+    arrivals = peak_s + (starts - starts[0]).dt.total_seconds()
+    slowness = found.summary["learned"]["slowness_s_km"]
+    assert arrivals[2] - arrivals[1] == pytest.approx(50 * slowness, rel=0.2)
+    assert found.measures.duration_s.max() < 2 * found.measures.duration_s[0]

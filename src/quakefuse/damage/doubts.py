@@ -18,7 +18,7 @@ _SUSPECT_TRUST = 0.2
 _LARGE_MISS = 0.05
 _SUSPECT_ERROR = 2.0  # three prior standard deviations of d
 _SUSPECT_SCATTER = 1.5  # six times the prior's
-_WEAKER_RATIO, _LARGE_SHARE = 3.0, 0.25
+_WEAKER_RATIO, _LARGE_SHARE, _FEW = 3.0, 0.25, 5
 
 
 def warn_of_forms(forms: Forms, fit: gp.Fit, buildings: Buildings, warn: Warn) -> None:
@@ -40,7 +40,8 @@ def warn_of_forms(forms: Forms, fit: gp.Fit, buildings: Buildings, warn: Warn) -
             warn(
                 f"The grade is most likely wrong in {counted(len(rows), 'inspection')}, at or near "
                 f"{listing(buildings.sites.ids[rows], 10)}. Those buildings count as graded, but "
-                "hardly move the estimate for others. Check their forms."
+                "hardly move the estimate for others. Check their forms; if they are "
+                "right, inspect more there, or set wrong_grades = 0 under [evidence]."
             )
 
 
@@ -83,10 +84,10 @@ def warn_of_extrapolation(
     posterior: Posterior, ln_median: Floats, chances: Floats, warn: Warn
 ) -> None:
     """If much of the heavy damage is at weaker shaking than was inspected. Both are by row."""
-    if not len(seen := posterior.inspections):
+    if not (seen := posterior.inspections).lowest.any():
         return
     buildings, rows = posterior.buildings, slice(len(chances))
-    weak = ln_median[rows] < ln_median[seen.row].min() - np.log(_WEAKER_RATIO)
+    weak = ln_median[rows] < np.sort(ln_median[seen.row])[:_FEW].max() - np.log(_WEAKER_RATIO)
     heavy = buildings.number[rows] * chances[:, first_heavy(chances.shape[1]) :].sum(axis=1)
     if (there := heavy[weak].sum()) > max(_LARGE_SHARE * heavy.sum(), 1.0):
         sums = np.bincount(buildings.region[rows], heavy * weak)
@@ -94,7 +95,7 @@ def warn_of_extrapolation(
         warn(
             f"{there / heavy.sum():.0%} of the expected heavy damage is where the model's "
             "shaking is "
-            "under a third of that at any inspected building"
+            "under a third of that at nearly all inspected buildings"
             + f", above all in {listing(names, 5)}" * (len(buildings.regions) > 1)
             + ". It is extrapolated. Inspect some buildings there, at random."
         )

@@ -157,7 +157,7 @@ class Inspections:
 class Fieldwork:
     """What the user knows of how buildings were chosen and graded."""
 
-    wrong_grades: float = 0.0
+    wrong_grades: float | None = None
     """The share of forms that name another state than the true one, any other as likely."""
     request_chances: Floats | None = None
     """By state; only their ratios matter. If None, they are learned."""

@@ -28,12 +28,13 @@ from .inventory import UNKNOWN, Buildings, Fieldwork, Inspections
 from .measures import Measures
 from .posterior import PROXY, Posterior, Response, drawn_rows, without_buildings
 from .priors import INFERENCES, Priors
+from .reach import harmless, reach
 from .requests import RequestChances
 from .thresholds import Curves
 from .type_fields import TypeField, learn_types
 
 _BLOCK_KM, _TOWN_KM, _PROVINCE_KM = 0.3, 3.0, 15.0
-_SHAKEN_RATIO, _HARMLESS_RATIO = 10.0, 4.0
+_SHAKEN_RATIO = 10.0
 _DEPLETION_ROUNDS = 2
 _PLAIN = Fieldwork()
 
@@ -66,7 +67,7 @@ def update(
     damaged = inspections.row[inspections.lowest > 0]
     by_measure = {
         measure: _with_error(
-            each, terms, buildings, _harmful(fragility, buildings, measure), damaged
+            each, terms, buildings, reach(shaking, each, harmless(measure, fragility), damaged)
         )
         for measure, each in by_measure.items()
     }
@@ -86,7 +87,7 @@ def update(
         shift = np.zeros((len(inspections), len(fragility.classes)))
         np.add.at(shift, (np.arange(len(inspections))[:, None], classes), weights)
         seen, ahead, scatter = measures.inspected(shaking, inspections.row, classes, weights)
-        doubt = fieldwork.wrong_grades
+        doubt = priors.wrong_grades if fieldwork.wrong_grades is None else fieldwork.wrong_grades
         forms = Forms(curves, inspections, classes, weights, requests, doubt, ahead, scatter, left)
         fit = gp.learn(prior, seen.with_features(shift=shift), forms, inference=inference)
         sampler = gp.Sampler(fit.field, points, workers=workers) if drawn else None
@@ -135,26 +136,11 @@ def _regional_shares(posterior: Posterior, regions: Integers) -> Floats:
     return np.array(shares)
 
 
-def _harmful(fragility: Fragility, buildings: Buildings, measure: Measure) -> float:
-    """The ln shaking below which the curves of this measure give next to no damage."""
-    own = [c for c in buildings.possible_classes() if fragility.measures[c] == measure]
-    first = fragility.ln_medians[own or [each == measure for each in fragility.measures], 0]
-    return float(first.min(initial=np.inf) - np.log(_HARMLESS_RATIO))
-
-
 def _with_error(
-    points: gp.Points,
-    terms: Mapping[str, Floats],
-    buildings: Buildings,
-    harmful: float,
-    damaged: Integers,
+    points: gp.Points, terms: Mapping[str, Floats], buildings: Buildings, size: Floats
 ) -> gp.Points:
-    """With the features of d. They fade as the median squared, where no damage is expected or seen.
-
-    Otherwise a few inspections that make d large would bring down buildings that never shook.
-    """
+    """With the features of d, each times its `size`."""
     ln_median = points["ln_median"][:, 0]
-    size = np.exp(2 * np.minimum(ln_median - ln_median[damaged].min(initial=harmful), 0.0))
     every = {**terms, "trend": _trend(ln_median, buildings.number)}
     return points.with_features(**{name: (size * x.T).T for name, x in every.items()})
 

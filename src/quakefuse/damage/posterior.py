@@ -48,10 +48,10 @@ class Posterior:
 
     @cached_property
     def mean_error(self) -> float:
-        """The mean of d over the inspected buildings, 0 if there are none."""
+        """The mean of d over the inspected buildings that it reaches, 0 if there are none."""
         seen, field = self.points.take(self.place[0, self.inspections.row]), self.fit.field
         local = field.mean(seen) - field.mean(without_buildings(seen, seen))
-        return float(local.mean()) if len(seen) else 0.0
+        return float(local.sum() / seen["building"].sum()) if len(seen) else 0.0
 
     def shaking_at(self, points: gp.Points, workers: int | None) -> tuple[Floats, Floats]:
         """The mean and standard deviation of f, given the inspections too."""

@@ -42,6 +42,10 @@ class Priors:
     """Whether samples leave out the uncertainty of the thresholds and the dispersion."""
     doubt: float = 1.3
     """The log-sigma of the hyper-priors of d and a_c. Some risk models are far more wrong."""
+    slope_doubt: float = 0.5
+    """The same of the slope, at -1 of which damage would not depend on the shaking at all."""
+    wrong_grades: float = 0.002
+    """The share of forms, unless the event gives it. With none, one slip can outweigh all else."""
     type_offset: float = 0.4
     """This and the next three are in probit units."""
     type_long: float = 0.4
@@ -52,6 +56,7 @@ class Priors:
         """A constant kernel with the learned scale `name`, or no kernel if that is 0."""
         median = getattr(self, name)
         ln_sigma = gp.Learned.ln_sigma if name.startswith("type") else self.doubt
+        ln_sigma = self.slope_doubt if name == "slope" else ln_sigma
         return gp.constant(gp.Learned(label or name, median, ln_sigma)) if median else gp.Kernel()
 
 
@@ -73,6 +78,7 @@ MODELS = {
         curves_at_mode=True,
         covariates=0.0,
         proxy=0.0,
+        wrong_grades=0.0,
         type_offset=0.0,
         type_covariates=0.0,
     ),

@@ -12,7 +12,8 @@ def team_campaign(
 
     On each visit a team takes a random building and its nearest neighbours that nobody has seen.
     """
-    unseen, seen = np.arange(len(positions)), []
+    # Buildings on one spot are equally near, and their order may follow their damage.
+    unseen, seen = rng.permutation(len(positions)), []
     for _ in range(visits):
         if len(unseen):
             squares = np.square(positions[unseen] - positions[rng.choice(unseen)]).sum(axis=1)

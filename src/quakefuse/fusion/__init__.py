@@ -3,6 +3,7 @@
 from .cells import Cells, Surveys
 from .choice import Choices, Fitted, fit
 from .costs import Costs
+from .doubts import warn_of_extrapolation, warn_of_guessed_scale
 from .estimate import Estimate, estimate
 from .next_cells import next_cells
 from .regions import regional_sums
@@ -28,4 +29,6 @@ __all__ = [
     "next_cells",
     "regional_sums",
     "study",
+    "warn_of_extrapolation",
+    "warn_of_guessed_scale",
 ]

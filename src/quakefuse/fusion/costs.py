@@ -22,8 +22,16 @@ class Costs:
     """Each sample has its own spread of grades, as far as the surveys leave that open."""
 
     def __init__(
-        self, found: Estimate, ratios: Sequence[float], samples: int, seed: int, warn: Warn
+        self,
+        found: Estimate,
+        ratios: Sequence[float],
+        counted: bool,
+        samples: int,
+        seed: int,
+        warn: Warn,
     ) -> None:
+        """Unless their buildings were `counted`, all cells are taken to have several."""
+        self._several = (found.cells.buildings > 1) | (not counted)
         self._found, self._ratios, top = found, np.array(ratios), len(ratios) - 1
         rng, seen = np.random.default_rng([seed, 1]), found.surveys
         if seen.within is not None and (seen.buildings - 1).sum() >= _FEWEST:
@@ -36,10 +44,12 @@ class Costs:
         else:
             likeness = rng.beta(*_USUAL_LIKENESS, samples)
             part = (1 + (top - 1) * likeness) / top
-            if np.abs(np.diff(ratios, 2)).sum() > 1e-9:
+            if np.abs(np.diff(ratios, 2)).sum() > 1e-9 and self._several.any():
                 warn(
                     "Repair costs depend on how grades differ within a cell. A usual spread is "
                     "assumed. Surveys of single buildings, several in a cell, would tell it."
+                    + ' If each row is one building, add a column "buildings" of 1.'
+                    * (not counted)
                 )
         likeness = np.clip((part * top - 1) / max(top - 1, 1), 1e-3, 0.99)
         size, grades = 1 / likeness[:, None] - 1, np.arange(top + 1)
@@ -49,7 +59,6 @@ class Costs:
             ratio * betabinom.pmf(grade, top, size * chance, size * (1 - chance))
             for grade, ratio in enumerate(ratios)
         )
-        self._several = (found.cells.buildings > 1) | (found.cells.buildings == 1).all()
         self._added = spread - np.interp(means, grades, ratios)
 
     def shares(self, rows: Integers, values: Floats) -> Floats:

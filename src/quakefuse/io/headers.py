@@ -34,10 +34,11 @@ _TALLY = (
     r"])?)?(buildings|bldgs|houses|structures)?$"
     r"|[_ ]count$|^(qty|quantity)$"
 )
+_OTHER_WORDS = {"county", "country"}
 # Headers that may have been meant as an optional column.
 _HINTS = {
     "number": _TALLY,
-    "count": _TALLY,
+    "count": _TALLY.replace("[_ ]count", "(building|house)s?[_ ]count"),
     "region": r"region|district|municipal|province|admin",
     "class": r"class|taxonomy",
     "vs30": r"v.?s.?30|^vs($|[^a-z])",
@@ -146,7 +147,7 @@ class Wanted:
         unused = [key for key in table.headers if key not in (*self.required, *self.optional)]
         unused = [key for key in unused if not key.endswith("(unmapped)")]
         for column in (each for each in self.optional if each not in table):
-            close = difflib.get_close_matches(column, unused, cutoff=0.75)
+            close = difflib.get_close_matches(column, set(unused) - _OTHER_WORDS, cutoff=0.75)
             close += [key for key in unused if re.search(_HINTS.get(column, "^$"), key)]
             if close:
                 warn(not_read_as(table, close[0], column))

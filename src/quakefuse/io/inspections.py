@@ -20,7 +20,7 @@ from .states import read_states
 from .table import Table, index_of
 from .typology import TypologyTable
 
-_OPTIONAL = ["id", "lon", "lat", "type", "day", "date", "requested", "count"]
+_OPTIONAL = ["id", "lon", "lat", "type", "day", "date", "requested"]
 _MOST_COUNTED = 5_000_000
 
 
@@ -40,7 +40,8 @@ class InspectionReader:
 
     def read(self, source: Source, until_day: int | None, warn: Warn) -> Inspections:
         """The inspections up to `until_day`. Later ones are checked all the same."""
-        table = _line_a_building(read_table(source, ["damage"], _OPTIONAL, warn), self.buildings)
+        optional = _OPTIONAL + ["count"] * bool((self.buildings.number > 1).any())
+        table = _line_a_building(read_table(source, ["damage"], optional, warn), self.buildings)
         given = read_places(table, self.buildings, self.rupture, warn)
         lowest, highest = read_states(table, self.fragility.states, self.tags, warn)
         requested = table.flags("requested") == 1
@@ -231,6 +232,6 @@ def _latest_visits(
     too_many = np.zeros(len(table), dtype=bool)
     so_far = pd.Series(listed).groupby(row).cumsum()
     too_many[lines] = listed & (number > 1) & (so_far > number)
-    remedy = "Each line counts as another of the row's buildings: keep one line a building."
+    remedy = "Each line, times any count, is another of the row's buildings: give each one once."
     table.refuse(too_many, "id", "has more inspections than its number of buildings", remedy)
     return every.take(np.sort(lines[~earlier]))

@@ -20,6 +20,7 @@ from .sources import Source
 
 _MOST_G, _COARSEST_S, _SINCE_1970 = 5.0, 0.25, 1e8
 _NAMES = re.compile(r"\b(t|time|[NEZ]|NS|EW|UD|north|east|g|gal|[cm]?m/s\w*)\b", re.IGNORECASE)
+_WAYS = re.compile(r"\b([BEH][GHLN][ENZ12]|[NEZ]|NS|EW|UD|north|east|up)\b", re.IGNORECASE)
 _UNIT = re.compile(r"(.+?)[ _]*(?:[(\[](.+)[)\]]|(?<=[ _])(\S+))")
 
 
@@ -64,10 +65,12 @@ def _columns(name: str, text: str, stated: Stated, warn: Warn) -> list[Channel]:
     """An optional time, and then accelerations. With no header they are north, east and up."""
     headers, columns = _table(name, text, warn)
     dt, lead = stated.dt, 0.0
-    while len(columns) > 1 and len(steps := np.diff(columns[0])) and (steps > 0).all():
-        if np.abs(steps / steps.mean() - 1).max() > 0.5:
+    while len(columns) > 1 and _is_time(columns[0]):
+        steps = np.diff(columns[0])
+        if len(odd := np.flatnonzero(np.abs(steps - steps.mean()) > 0.5 * steps.mean())):
             raise InputError(
-                f"{name}: its times are not evenly spaced. Fill the gaps, or resample it."
+                f"{name}: its times are not evenly spaced, first after {columns[0][odd[0]]:.12g}. "
+                "Fill the gaps and remove repeats, or resample it."
             )
         if (steps != 1).any():  # or else it only counts the samples
             dt, lead = float(steps.mean()), float(columns[0][0])
@@ -100,14 +103,28 @@ def _columns(name: str, text: str, stated: Stated, warn: Warn) -> list[Channel]:
     return channels
 
 
+def _header_among(lines: list[str], above: list[int]) -> int | None:
+    """The last line above the numbers, unless it is a remark; or else one that names components."""
+    for index in reversed(above):
+        named = not lines[index].startswith("#") or _NAMES.search(lines[index])
+        if (named and index == above[-1]) or len(_WAYS.findall(lines[index])) > 1:
+            return index
+    return None
+
+
+def _is_time(column: Floats) -> bool:
+    """It rises, but for slips. No shaking does that."""
+    steps = np.diff(column)
+    return bool(np.count_nonzero(steps > 0) > 20 * np.count_nonzero(steps < 0) + len(steps) / 20)
+
+
 def _table(name: str, text: str, warn: Warn) -> tuple[list[str], list[Floats]]:
     lines = [line.strip() for line in text.splitlines()]
-    # Above the numbers, the last line is the header, unless it is a remark.
     top = next((n for n, line in enumerate(lines) if re.match(r'"?[-+]?[.,]?\d', line)), 0)
     above = [index for index in range(top) if lines[index]]
+    header = _header_among(lines, above)
     for index in above:
-        named = not lines[index].startswith("#") or _NAMES.search(lines[index])
-        lines[index] = lines[index].lstrip("# ") if named and index == above[-1] else ""
+        lines[index] = lines[index].lstrip("# ") if index == header else ""
     if not any(mark in line for line in lines[-5:] for mark in ",;\t"):
         lines = [re.sub(r" +(?![(\[ ])", "\t", line) for line in lines]
     first = next((index for index, line in enumerate(lines) if line), 0)

@@ -162,7 +162,7 @@ class EvidenceSection(_Section):
     dates: Literal["day-first", "month-first"] | None = None
     proxies: dict[str, TableInput] = {}
     match_m: Number = Field(default=25.0, ge=0, le=5000)
-    wrong_grades: Number = Field(default=0.0, ge=0, le=0.3)
+    wrong_grades: Number | None = Field(default=None, ge=0, le=0.3)
     request_chances: list[Annotated[Number, Field(gt=0)]] | None = None
 
 

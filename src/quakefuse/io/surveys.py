@@ -17,7 +17,7 @@ from .reading import read_table
 from .sources import Source
 from .table import Table, suggestion
 
-_CODES, _MOST_GRADES = (7, 8, 9, 77, 88, 97, 98, 99), 6
+_CODES, _MOST_GRADES = (7, 8, 9, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999), 6
 
 
 def read_surveys(
@@ -63,6 +63,11 @@ def read_surveys(
     if (counts == 1).all():
         within = np.bincount(line, (values - means[line]) ** 2).astype(np.float64)
     most = np.maximum(known.cells.buildings[surveyed], 1)
+    if (over := count > most + 0.5).any():
+        warn(
+            f"{table.name} has more buildings than {known.table.name} in the cell "
+            f"{listing(known.cells.sites.ids[surveyed[over]], 5)}. Their mean stands for all of it."
+        )
     return Surveys(surveyed, means, np.clip(count, 1, most), within)
 
 
@@ -85,23 +90,37 @@ def _check_range(table: Table, key: str, values: Floats, scale: tuple[float, flo
 
 def _counts(table: Table, sizes: Floats | None, singly: bool, warn: Warn) -> Floats:
     """How many buildings each line stands for. `sizes` are those of what the lines name."""
+    stated = None
     if "surveyed" in table:
-        return table.numbers("surveyed", 1, 1e9, "Give how many buildings the line is the mean of.")
+        stated = table.numbers(
+            "surveyed", 1, 1e9, "Give how many buildings the line is the mean of."
+        )
     if sizes is None:
-        return np.ones(len(table))
+        if (same := pd.DataFrame({x: table.text(x) for x in ("lon", "lat")}).duplicated()).any():
+            warn(
+                f"{table.name}: the place on {table.unit} {listing(table.labels[same], 5)} is "
+                "that of "
+                "an earlier one, and counts as another building. Remove earlier visits, or "
+                "give ids."
+            )
+        return np.ones(len(table)) if stated is None else stated
     names = pd.Series(table.text("id"))
     lines, again = (
         names.map(names.value_counts()).to_numpy(),
         names.duplicated(keep="last").to_numpy(),
     )
-    if again.any() and not (singly and (sizes[again] > 1).all()):
+    apart = singly or stated is not None
+    if (doubtful := again & ~(apart & (sizes > 1))).any():
         warn(
-            f"{table.name}: several lines for {listing(dict.fromkeys(names[again]), 5)}. The last "
+            f"{table.name}: several lines for {listing(dict.fromkeys(names[doubtful]), 5)}. "
+            "The last "
             "counts for one building, and their mean for a group. If they are single buildings of "
             'a cell, add a column "surveyed" of 1.'
         )
-    elif singly and not again.any() and (sizes > 1).any():
+    elif singly and stated is None and not again.any() and (sizes > 1).any():
         warn(f"{table.name}: each line is taken as one building, and not as the mean of its cell.")
+    if stated is not None:
+        return stated * ((sizes > 1) | ~again)
     return np.where(sizes > 1, 1.0 if singly else sizes / lines, ~again)
 
 

@@ -105,13 +105,16 @@ def fuse(
         worth = None if cost_ratios is None else known.worth()
         run.report("Kriging", 0.4)
         estimate = fusion.estimate(grid, seen, fitted, ends, universal, workers)
+        fusion.warn_of_extrapolation(estimate, warn)
+        if scale is None and at_least is None:
+            fusion.warn_of_guessed_scale(estimate, warn)
         run.report("Drawing regional totals", 0.6)
         drawn = min(samples, max(_MOST_VALUES // len(grid), FEW_SAMPLES))
         if drawn < samples:
             warn(f"With {len(grid):,} cells, only {drawn:,} samples are drawn for the totals.")
         costs = None
         if cost_ratios is not None:
-            costs = fusion.Costs(estimate, cost_ratios, drawn, seed, warn)
+            costs = fusion.Costs(estimate, cost_ratios, known.counts_buildings, drawn, seed, warn)
         sums = fusion.regional_sums(estimate, worth, costs, drawn, seed, workers)
         proposed = fusion.next_cells(estimate, next_cells, seed)
         study = None

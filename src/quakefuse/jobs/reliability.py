@@ -167,7 +167,7 @@ def _warn_of_states(field: gp.Field, points: gp.Points, assets: Assets, warn: Wa
             f"{len(rows) / _SURPRISE:,.0f}, given the stations. The estimate follows it all the "
             "same: check the state, the median and its unit, and that shaking was the cause."
         )
-    if len(rows) >= 3 and (seen.highest == len(assets.levels)).all():
+    if len(rows) >= 3 and (seen.lowest > 0).all():
         warn(
             f"{name}: every state is one of damage. If components that were found sound are left "
             'empty, the estimate is too high: mark them "survived".'

@@ -18,7 +18,7 @@ from .network import Network
 from .profiled import Profiled
 from .signals import Complexes, Smoother, tapered
 
-_SLOWNESSES, _NEIGHBOURS = np.linspace(0, 0.6, 61), 4
+_SLOWNESSES, _NEIGHBOURS, _ROOM_S = np.linspace(0, 0.6, 61), 4, 5.0
 _LENGTHS_KM, _NUGGET, _MOST_SETS, _FILL = np.geomspace(0.1, 100, 13), 0.02, 600, 0.3
 
 
@@ -52,10 +52,7 @@ class Hybrid:
         return Hybrid(network)
 
     def predict(self, sites: Sites) -> Floats:
-        levels, delays = (
-            self._amplitudes.predict(sites)[0],
-            self._delay(self.network.source_km(sites)),
-        )
+        levels, delays = self._amplitudes.predict(sites)[0], self._delay(self._within(sites))
         phases = (self._phase(place)[0] for place in sites.position_km)
         return np.array([self._motion(*x) for x in zip(phases, levels, delays, strict=True)])
 
@@ -66,7 +63,16 @@ class Hybrid:
         donors = self._flat[rng.choice(len(nearness), count, p=nearness)]
         phases = known + unknown * donors * np.exp(2j * np.pi * rng.random((count, 2, 1)))
         levels = level + sigma * self._residuals.draw(count, rng)[:, None]
-        return self._motion(phases, levels, self._delay(self.network.source_km(site)))
+        return self._motion(phases, levels, self._delay(self._within(site)))
+
+    def late_s(self, sites: Sites) -> Floats:
+        return self.slowness * (self.network.source_km(sites) - self._within(sites))
+
+    def _within(self, sites: Sites) -> Floats:
+        """The km to the source, as far as their delay keeps the shaking within the records."""
+        room = _ROOM_S / max(self.slowness, 1e-9)
+        ends = self._source_km.min() - room, self._source_km.max() + room
+        return np.clip(self.network.source_km(sites), *ends)
 
     def _motion(self, phase: Complexes, level: Floats, delay: Complexes) -> Floats:
         gain = np.exp(self._smoother.spread(level - self._smoother.ln_amplitude(phase)))

@@ -99,6 +99,9 @@ class Tamhidi:
     def predict(self, sites: Sites) -> Floats:
         return self._motions(self._moments(sites, self._chosen(self.penalty))[0])
 
+    def late_s(self, sites: Sites) -> Floats:
+        return np.zeros(len(sites))
+
     def realise(self, site: Sites, count: int, rng: np.random.Generator) -> Floats:
         """Lognormal amplitudes, correlated across frequencies, with the phase of the mean.
 

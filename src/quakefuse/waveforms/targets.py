@@ -45,6 +45,7 @@ class Targets:
     def start(self, row: int) -> float | None:
         network, (km, station) = self.method.network, self.nearest
         late = network.dt * network.delays[station[row]] * (km[row] < SAME_KM)
+        late += self.method.late_s(self.sites.take(slice(row, row + 1)))[0]
         return None if network.start is None else network.start + float(late)
 
     def motions(self, rows: slice) -> Floats:

@@ -30,6 +30,10 @@ class Method(Protocol):
         """(sites, 2, t), like the network's motions."""
         ...
 
+    def late_s(self, sites: Sites) -> Floats:
+        """By how much each site's motion starts after the network's."""
+        ...
+
     def realise(self, site: Sites, count: int, rng: np.random.Generator) -> Floats:
         """(count, 2, t) at one site."""
         ...
