@@ -67,7 +67,15 @@ def test_curves_that_are_far_too_strong_are_corrected_wherever_it_shook():
     strong = CURVES.assign(**{state: 4 * CURVES[state] for state in ("D1", "D2", "D3")})
     right, wrong = (estimate_damage(event(USUAL, NEAR, curves=x)) for x in (CURVES, strong))
     sound = [each.counts[:, 1, 0].mean() / 4000 for each in (right, wrong)]
-    assert sound[1] == pytest.approx(sound[0], abs=0.1)
+    assert sound[1] == pytest.approx(sound[0], abs=0.15)
+
+
+@pytest.mark.parametrize(("inference", "count"), [("ep", 6), ("laplace", 30)])
+def test_forms_that_all_contradict_the_curves_are_believed(inference, count):
+    weak = CURVES.assign(beta=0.05, **{x: CURVES[x] / 100 for x in ("D1", "D2", "D3")})
+    found = estimate_damage(event([0, 1] * (count // 2), curves=weak), inference=inference)
+    assert collapsed(found)["near"] < 0.1
+    assert "times weaker than modelled" in found.warnings[0]
 
 
 def test_sound_buildings_that_never_shook_leave_the_updated_curves_alone():

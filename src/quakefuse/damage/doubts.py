@@ -14,7 +14,6 @@ from .requests import USUAL_RATIO
 
 _VAGUE_RATIO = 0.5  # the standard deviation of its logarithm
 _TAILS = np.array([-Z90, Z90])
-_SUSPECT_TRUST = 0.2
 _LARGE_MISS = 0.05
 _SUSPECT_ERROR = 2.0  # three prior standard deviations of d
 _SUSPECT_SCATTER = 1.5  # six times the prior's
@@ -34,15 +33,13 @@ def warn_of_forms(forms: Forms, fit: gp.Fit, buildings: Buildings, warn: Warn) -
                 "was the first guess. The estimate leans on that guess. Give request_chances "
                 "under [evidence], or inspect some buildings at random."
             )
-    if forms.wrong_grades and len(seen):
-        cavity = fit.sites.cavity()
-        if len(rows := seen.row[forms.at(fit.parameters).trust(*cavity) < _SUSPECT_TRUST]):
-            warn(
-                f"The grade is most likely wrong in {counted(len(rows), 'inspection')}, at or near "
-                f"{listing(buildings.sites.ids[rows], 10)}. Those buildings count as graded, but "
-                "hardly move the estimate for others. Check their forms; if they are "
-                "right, inspect more there, or set wrong_grades = 0 under [evidence]."
-            )
+    if len(rows := seen.row[forms.suspects(fit)]):
+        warn(
+            f"The grade is most likely wrong in {counted(len(rows), 'inspection')}, at or near "
+            f"{listing(buildings.sites.ids[rows], 10)}. Those buildings count as graded, but "
+            "hardly move the estimate for others. Check their forms; if they are "
+            "right, inspect more there, or set wrong_grades = 0 under [evidence]."
+        )
 
 
 def warn_of_doubts(posterior: Posterior, warn: Warn) -> None:

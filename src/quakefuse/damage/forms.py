@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from quakefuse.gp import Fit
 from quakefuse.gp.arrays import Floats, Integers
 from quakefuse.gp.likelihoods import Tilted
 
@@ -12,6 +14,8 @@ from .inventory import Inspections
 from .ranges import Ranges
 from .requests import RequestChances, Requested
 from .thresholds import Curves
+
+_SUSPECT_TRUST = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +67,12 @@ class Forms:
         at_random = self.wrong_grades * states / (states - 1)
         width = self.inspections.highest - self.inspections.lowest + 1
         return Graded(parts, 1 - at_random, at_random * width / states)
+
+    def suspects(self, fit: Fit) -> NDArray[np.bool_]:
+        """The forms whose grade is most likely wrong."""
+        if not (self.wrong_grades and len(self.inspections)):
+            return np.zeros(len(self.inspections), dtype=bool)
+        return self.at(fit.parameters).trust(*fit.sites.cavity()) < _SUSPECT_TRUST
 
     def gradient(self, parameters: Floats, mean: Floats, variance: Floats) -> Floats:
         graded = self.at(parameters)

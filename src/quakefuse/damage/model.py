@@ -35,7 +35,7 @@ from .type_fields import TypeField, learn_types
 
 _BLOCK_KM, _TOWN_KM, _PROVINCE_KM = 0.3, 3.0, 15.0
 _SHAKEN_RATIO = 10.0
-_DEPLETION_ROUNDS = 2
+_DEPLETION_ROUNDS, _MOST_SUSPECTS = 2, 0.02
 _PLAIN = Fieldwork()
 
 
@@ -87,9 +87,14 @@ def update(
         shift = np.zeros((len(inspections), len(fragility.classes)))
         np.add.at(shift, (np.arange(len(inspections))[:, None], classes), weights)
         seen, ahead, scatter = measures.inspected(shaking, inspections.row, classes, weights)
-        doubt = priors.wrong_grades if fieldwork.wrong_grades is None else fieldwork.wrong_grades
+        stated = fieldwork.wrong_grades
+        doubt = priors.wrong_grades if stated is None else stated
         forms = Forms(curves, inspections, classes, weights, requests, doubt, ahead, scatter, left)
-        fit = gp.learn(prior, seen.with_features(shift=shift), forms, inference=inference)
+        learn = partial(gp.learn, prior, seen.with_features(shift=shift), inference=inference)
+        fit = learn(forms)
+        if stated is None and forms.suspects(fit).sum() > max(1, _MOST_SUSPECTS * len(inspections)):
+            # So many are no slips: it is the risk model that is far off.
+            fit = learn(forms := replace(forms, wrong_grades=0.0))
         sampler = gp.Sampler(fit.field, points, workers=workers) if drawn else None
         found = curves, requests, fit, points, place, measures.of_class, sampler, types, forms
         return Posterior(buildings, inspections, shaking, *found)
