@@ -90,9 +90,8 @@ def warn_of_extrapolation(
         sums = np.bincount(buildings.region[rows], heavy * weak)
         names = [buildings.regions[x] for x in np.argsort(-sums) if sums[x] > 0.05 * there]
         warn(
-            f"{there / heavy.sum():.0%} of the expected heavy damage is where the model's "
-            "shaking is "
-            "under a third of that at nearly all inspected buildings"
+            f"{there / heavy.sum():.0%} of the expected heavy damage is where the model's shaking "
+            "is under a third of that at nearly all inspected buildings"
             + f", above all in {listing(names, 5)}" * (len(buildings.regions) > 1)
             + ". It is extrapolated. Inspect some buildings there, at random."
         )

@@ -29,16 +29,14 @@ _STAND_INS: dict[tuple[str, ...], list[tuple[str, ...]]] = {
     ("id",): [("station_id",), ("asset_id",), ("site_id",), ("custom_site_id",)],
     ("number",): [("value-number",)],
 }
-_TALLY = (
-    r"^(?=.)((n|no|nr|num|number|count|total)\.?[_ ]?(of[_ "
-    r"])?)?(buildings|bldgs|houses|structures)?$"
-    r"|[_ ]count$|^(qty|quantity)$"
-)
+_THINGS = "(building|bldg|house|structure)s?"
+_TALLY = rf"^(n|no|nr|num|number|count|total|qty|quantity)\.?([_ ]?(of[_ ])?{_THINGS})?$"
+_TALLY += "|^(buildings|bldgs|houses)$"
 _OTHER_WORDS = {"county", "country"}
 # Headers that may have been meant as an optional column.
 _HINTS = {
-    "number": _TALLY,
-    "count": _TALLY.replace("[_ ]count", "(building|house)s?[_ ]count"),
+    "number": rf"{_TALLY}|[_ ]count$",
+    "count": rf"{_TALLY}|{_THINGS}[_ ]count$",
     "region": r"region|district|municipal|province|admin",
     "class": r"class|taxonomy",
     "vs30": r"v.?s.?30|^vs($|[^a-z])",

@@ -98,10 +98,9 @@ def _counts(table: Table, sizes: Floats | None, singly: bool, warn: Warn) -> Flo
     if sizes is None:
         if (same := pd.DataFrame({x: table.text(x) for x in ("lon", "lat")}).duplicated()).any():
             warn(
-                f"{table.name}: the place on {table.unit} {listing(table.labels[same], 5)} is "
-                "that of "
-                "an earlier one, and counts as another building. Remove earlier visits, or "
-                "give ids."
+                f"{table.name}: the place on {table.unit} {listing(table.labels[same], 5)} is that "
+                "of an earlier one, and counts as another building. Remove earlier visits, or give "
+                "ids."
             )
         return np.ones(len(table)) if stated is None else stated
     names = pd.Series(table.text("id"))

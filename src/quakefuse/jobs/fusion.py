@@ -214,9 +214,8 @@ def _scale(
     low, high = (0, 1) if at_least is not None else given or (math.floor(least), math.ceil(most))
     if ratios is not None and at_least is not None and len(ratios) != 2:
         raise InputError(
-            "A share at or above a grade takes two cost ratios: for the buildings below it, "
-            "and for "
-            "the rest. For a ratio of each grade, map the mean grade."
+            "A share at or above a grade takes two cost ratios: for the buildings below it, and "
+            "for the rest. For a ratio of each grade, map the mean grade."
         )
     if ratios is not None and not (given or at_least is not None):
         raise InputError(

@@ -76,9 +76,8 @@ def stations_verdict(stations: pd.DataFrame) -> str:
     )
     return (
         f"Each station was left out in turn, and foretold from the others. {inside:,} of "
-        f"{len(used):,} records fell in the range meant to hold 9 in 10. {verdict} The "
-        "typical miss "
-        f"was a factor of {factor:.1f}.{failed}"
+        f"{len(used):,} records fell in the range meant to hold 9 in 10. {verdict} The typical "
+        f"miss was a factor of {factor:.1f}.{failed}"
     )
 
 

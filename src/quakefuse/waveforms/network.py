@@ -82,9 +82,8 @@ def gather(
     count = 2 * fft.next_fast_len(int(((starts + last).max() + _MARGIN_S - begin) / dt / 2), True)
     if 2 * count * len(pairs) > _MOST_VALUES:
         raise InputError(
-            f"{len(pairs):,} records of {count * dt:,.0f} s at {1 / dt:g} Hz are too much. "
-            "Cut them "
-            "to the earthquake, or give only the stations near the targets."
+            f"{len(pairs):,} records of {count * dt:,.0f} s at {1 / dt:g} Hz are too much. Cut "
+            "them to the earthquake, or give only the stations near the targets."
         )
     motions, lags = np.zeros((len(pairs), 2, count)), np.round((starts - begin) / dt, 4)
     for motion, record, lag in zip(motions, records, np.round(lags).astype(np.int64), strict=True):
@@ -146,17 +145,15 @@ def _starts(
     usual = float(known[len(known) // 2]) if len(known) else origin or 0.0
     if origin is not None and abs(usual - origin) > 300:
         warn(
-            f"The records' shaking is {abs(usual - origin) / 60:,.0f} minutes from the "
-            "event's time. "
-            "Are they of this earthquake, and are both in UTC?"
+            f"The records' shaking is {abs(usual - origin) / 60:,.0f} minutes from the event's "
+            "time. Are they of this earthquake, and are both in UTC?"
         )
     astray = np.abs(implied - usual) > _CLOCK_S + 0.5 * travel
     for which, why in (unknown, "have no start time"), (astray, "have a time that is far off"):
         if which.any():
             warn(
-                f"The records of {listing(sites.ids[which], 5)} {why}. They are placed so "
-                "that 5% of "
-                f"their energy has come when an S wave of {_KM_PER_S} km/s arrives, which is good "
-                "only to a second or two."
+                f"The records of {listing(sites.ids[which], 5)} {why}. They are placed so that 5% "
+                f"of their energy has come when an S wave of {_KM_PER_S} km/s arrives, which is "
+                "good only to a second or two."
             )
     return np.where(unknown | astray, usual + travel - onsets, starts)
