@@ -279,3 +279,17 @@ def test_curves_of_mmi_see_the_intensity_that_shake_maps(tmp_path):
     by_hand = norm.cdf(np.log(mapped.ln_median[0] / 8.5) / ln_sigma + ln_sigma / 2).mean()
     found = estimate_damage(event, model="rmgp")
     assert found.buildings.p1.mean() == pytest.approx(by_hand, abs=0.06)
+
+
+def test_a_new_record_where_a_shakemap_is_sure_does_not_rescale_the_map(tmp_path):
+    (tmp_path / "grid").write_text(GRID.replace("12 0.6", "12 0.08"))
+    sites = pd.DataFrame({"id": ["sure", "far"], "lon": [179.5, -179.5], "lat": -17.0})
+
+    def mapped(**more):
+        event = read_event({"shaking": {"shakemap": tmp_path / "grid", **more}})
+        return estimate_shaking(event, sites=sites)
+
+    before, after = mapped(), mapped(stations=sites[:1].assign(PGA=0.15))
+    assert after.stations.status.tolist() == ["used"]
+    expected = np.log(1.5) * (0.08 / 2) * (0.6 / 2) / 0.35**2
+    assert (after.ln_median - before.ln_median)[0, 1] == pytest.approx(expected, abs=1e-3)

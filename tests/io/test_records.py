@@ -117,6 +117,9 @@ def test_a_velocity_file_and_a_pickle_are_refused(data):
         ("A title\nsample,N,E\n", "{i},{n},{e}", Stated(0.01, 0.25)),
         ("# sec HNE HNN\n", "{t} {e} {n}", Stated(0.01)),
         ("time EW NS\n# processed in 2030\n# ----\n", "{t} {e} {n}", Stated(0.01)),
+        ("# 42.38 N 13.34 E\n", "{t} {n} {e}", Stated(0.01)),
+        ("# Station AQV 42.38 N 13.34 E\n# Processed\n", "{t},{n},{e}", Stated(0.01)),
+        ("time,EW_%g,NS_%g\n# ----\n", "{t},{e},{n}", Stated()),
         ("east\tnorth\n", "{e}\t{n}", Stated(0.01, 0.25)),
     ],
 )

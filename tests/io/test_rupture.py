@@ -82,3 +82,10 @@ def test_distances_to_real_ruptures_match_the_reference(data):
         assert rupture.joyner_boore_km(*place) == pytest.approx(rows.rjb.to_numpy(), abs=0.4)
         assert rupture.rupture_km(*place) == pytest.approx(rows.rrup.to_numpy(), abs=0.4)
         assert rupture.across_km(*place) == pytest.approx(rows.rx.to_numpy(), abs=0.4)
+
+
+def test_a_fault_far_from_its_own_epicentre_or_in_the_air_is_pointed_out(town):
+    with_rupture(town, mag=6, lon=13.4, lat=43.8, depth=9)
+    assert "has an epicentre 167 km from the source" in read_event(town.event).warnings[0]
+    with pytest.raises(InputError, match="positive downwards"):
+        with_rupture(town, [[lon, lat, -km] for lon, lat, km in RING], mag=6)

@@ -90,7 +90,11 @@ def test_stations_beside_a_shakemap_that_holds_some_get_a_warning(formats):
         {"shaking": {"shakemap": formats / "grid/v35_lomaprieta/grid.xml", "stations": stations}}
     )
     assert "was made from 560 records or reports" in event.warnings[-1]
-    assert at(event, -121.9, 37.0) == pytest.approx((0.5, 0), abs=1e-4)
+    bare = read_event({"shaking": {"shakemap": formats / "grid/v35_lomaprieta/grid.xml"}})
+    median, sigma = at(bare, -121.9, 37.0)
+    weight = sigma**2 / 0.35**2  # the map has records of its own close by
+    expected = median * (0.5 / median) ** weight, sigma * (1 - weight) ** 0.5
+    assert at(event, -121.9, 37.0) == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize(

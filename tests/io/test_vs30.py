@@ -90,3 +90,10 @@ def test_cells_and_buildings_outside_the_raster_are_counted(town):
     outside = (found.lon < 13.35).sum() * len(found.lat)
     assert f"The grid: no Vs30 for {outside} cells, outside v.tif" in found.warnings[1]
     assert found.summary["inputs"]["vs30"]["file"] == "v.tif"
+
+
+def test_a_few_points_do_not_stand_for_a_whole_country():
+    points = places([(-100, 0), (100, 0)]).assign(vs30=180)
+    values, notes = vs30_at([(95, 0), (0, 0)], points)
+    assert values[0] == 180 != values[1]
+    assert "outside the 10 km around the points" in notes[0]

@@ -59,6 +59,12 @@ def test_one_ruin_where_nothing_shook_is_named_and_moves_nothing():
     assert "most likely wrong in 1 inspection, at or near b85" in slipped.warnings[0]
 
 
+def test_two_such_ruins_among_few_forms_move_nothing_either():
+    found = estimate_damage(event([*USUAL[::4], 3, 3], [*range(30), 85, 86]), samples=400)
+    assert collapsed(found)["far"] < 0.005
+    assert "most likely wrong in 2 inspections" in found.warnings[0]
+
+
 def test_one_ruin_that_carries_the_estimate_does_not_pass_for_a_survey_of_its_region():
     assert "It is extrapolated" in estimate_damage(event([*USUAL, 3], [*NEAR, 45])).warnings[0]
 
@@ -75,7 +81,8 @@ def test_forms_that_all_contradict_the_curves_are_believed(inference, count):
     weak = CURVES.assign(beta=0.05, **{x: CURVES[x] / 100 for x in ("D1", "D2", "D3")})
     found = estimate_damage(event([0, 1] * (count // 2), curves=weak), inference=inference)
     assert collapsed(found)["near"] < 0.1
-    assert "times weaker than modelled" in found.warnings[0]
+    assert "all are believed" in found.warnings[0]
+    assert "times weaker than modelled" in found.warnings[1]
 
 
 def test_sound_buildings_that_never_shook_leave_the_updated_curves_alone():

@@ -28,7 +28,7 @@ def test_stations_on_one_spot_are_combined_and_it_is_said_once(apart_km):
     assert found.stations.status.tolist() == ["combined", *["used"] * 5, "combined"]
     assert found.stations.loo_ln_sigma[0] > 0.5
     (note,) = found.warnings
-    assert "S0 + S6" in note
+    assert "S0 + S6 (they differ 4.0 times" in note
 
 
 def test_noisy_records_on_one_spot_weigh_by_their_precision():
@@ -146,3 +146,10 @@ def test_the_baseline_finds_the_magnitude_that_made_the_records():
     found = estimate_shaking(given, sites=sites, method="fitted-magnitude")
     assert found.summary["shaking"]["fitted_magnitudes"] == {"PGA": 5.4}
     np.testing.assert_allclose(found.ln_median[0], true, atol=1e-3)
+
+
+@pytest.mark.parametrize("column", [{"PGA": [0.3, 0.15, 0.005]}, {"MMI": [8, 7, 1]}])
+def test_one_of_few_that_is_far_off_but_kept_is_named(column):
+    found = shake(RING, places([(2, 1), (10, 1), (19, 1)], **column))
+    assert found.stations.status.tolist() == ["used"] * 3
+    assert "but used: S2 (" in found.warnings[-1]

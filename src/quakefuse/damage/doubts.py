@@ -36,7 +36,8 @@ def warn_of_forms(forms: Forms, fit: gp.Fit, buildings: Buildings, warn: Warn) -
     if len(rows := seen.row[forms.suspects(fit)]):
         warn(
             f"The grade is most likely wrong in {counted(len(rows), 'inspection')}, at or near "
-            f"{listing(buildings.sites.ids[rows], 10)}. Those buildings count as graded, but "
+            f"{listing(dict.fromkeys(buildings.sites.ids[rows]), 10)}. Those buildings count "
+            "as graded, but "
             "hardly move the estimate for others. Check their forms; if they are "
             "right, inspect more there, or set wrong_grades = 0 under [evidence]."
         )
@@ -58,7 +59,14 @@ def warn_of_doubts(posterior: Posterior, warn: Warn) -> None:
                 "Inspections update lognormal curves with one beta, which stand in for the given "
                 f"ones. Their chances differ from those by up to this much: {listing(far)}."
             )
-    if abs(error := posterior.mean_error) > _SUSPECT_ERROR:
+    if len(posterior.inspections):
+        _warn_of_errors(posterior, warn)
+
+
+def _warn_of_errors(posterior: Posterior, warn: Warn) -> None:
+    forms = posterior.forms
+    error = (forms.weights * posterior.class_errors()[forms.classes]).sum(axis=1).mean()
+    if abs(error) > _SUSPECT_ERROR:
         warn(
             f"The inspections show damage as if shaking were {np.exp(abs(error)):,.0f} times "
             f"{'stronger' if error > 0 else 'weaker'} than modelled; the estimate follows them. "
@@ -74,6 +82,16 @@ def warn_of_doubts(posterior: Posterior, warn: Warn) -> None:
             "Neighbours differ far more in the inspections than the curves allow, so the estimate "
             "has heavy damage even at weak shaking. Check that the states between the best and the "
             "worst were recorded, and how the buildings were chosen."
+        )
+    if max(fit.hyperparameters.get(name, 0.0) for name in ("town", "province")) > _SUSPECT_SCATTER:
+        errors = posterior.errors()
+        odd = posterior.inspections.row[np.argsort(-np.abs(errors - np.median(errors)))[:3]]
+        warn(
+            "Places differ far more in the inspections than usual, above all near "
+            f"{listing(dict.fromkeys(posterior.buildings.sites.ids[odd]))}. The estimate "
+            "allows for "
+            "the like wherever nobody has been, which raises its means. If those forms are "
+            "misplaced, or the cause was a landslide or a fire, estimate without them too."
         )
 
 

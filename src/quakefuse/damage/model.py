@@ -35,7 +35,7 @@ from .type_fields import TypeField, learn_types
 
 _BLOCK_KM, _TOWN_KM, _PROVINCE_KM = 0.3, 3.0, 15.0
 _SHAKEN_RATIO = 10.0
-_DEPLETION_ROUNDS, _MOST_SUSPECTS = 2, 0.02
+_DEPLETION_ROUNDS, _MOST_SUSPECTS = 2, 0.2
 _PLAIN = Fieldwork()
 
 
@@ -92,7 +92,8 @@ def update(
         forms = Forms(curves, inspections, classes, weights, requests, doubt, ahead, scatter, left)
         learn = partial(gp.learn, prior, seen.with_features(shift=shift), inference=inference)
         fit = learn(forms)
-        if stated is None and forms.suspects(fit).sum() > max(1, _MOST_SUSPECTS * len(inspections)):
+        doubted = np.count_nonzero(forms.suspects(fit) & (seen["building"][:, 0] > 0.5))
+        if stated is None and doubted > max(1, _MOST_SUSPECTS * len(inspections)):
             # So many are no slips: it is the risk model that is far off.
             fit = learn(forms := replace(forms, wrong_grades=0.0))
         sampler = gp.Sampler(fit.field, points, workers=workers) if drawn else None
@@ -121,6 +122,12 @@ def update(
         posterior, types = map_in_order(call, tasks, workers)
         posterior = replace(posterior, types=types)
     warn_of_forms(posterior.forms, fit := posterior.fit, buildings, warn)
+    if fieldwork.wrong_grades is None and posterior.forms.wrong_grades < priors.wrong_grades:
+        warn(
+            "Too many inspections contradict the risk model to be slips, so all are believed. "
+            "Check the curves, and the forms' places. If some forms are wrong, give their share "
+            "as wrong_grades under [evidence]."
+        )
     warn_of_doubts(posterior, warn)
     if priors.curves_at_mode:
         none = fit.uncertainty._replace(root=0 * fit.uncertainty.root)

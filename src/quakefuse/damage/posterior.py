@@ -49,9 +49,19 @@ class Posterior:
     @cached_property
     def mean_error(self) -> float:
         """The mean of d over the inspected buildings that it reaches, 0 if there are none."""
+        seen = self.points.take(self.place[0, self.inspections.row])
+        return float(self.errors().sum() / seen["building"].sum()) if len(seen) else 0.0
+
+    def errors(self) -> Floats:
+        """The mean of d at each inspection."""
         seen, field = self.points.take(self.place[0, self.inspections.row]), self.fit.field
-        local = field.mean(seen) - field.mean(without_buildings(seen, seen))
-        return float(local.sum() / seen["building"].sum()) if len(seen) else 0.0
+        return field.mean(seen) - field.mean(without_buildings(seen, seen))
+
+    def class_errors(self) -> Floats:
+        """The `mean_error` plus each class's shift."""
+        unshifted = self.points.take(np.zeros(len(self.curves.fragility.classes), dtype=int))
+        shifted, field = unshifted.with_features(shift=np.eye(len(unshifted))), self.fit.field
+        return field.mean(shifted) - field.mean(unshifted) + self.mean_error
 
     def shaking_at(self, points: gp.Points, workers: int | None) -> tuple[Floats, Floats]:
         """The mean and standard deviation of f, given the inspections too."""
@@ -61,13 +71,10 @@ class Posterior:
 
     def fragility(self) -> Fragility:
         """The curves that describe the inspected buildings, given their shaking."""
-        before, field = self.curves.fragility, self.fit.field
+        before = self.curves.fragility
         if not len(self.inspections):
             return before
-        unshifted = self.points.take(np.zeros(len(before.classes), dtype=int))
-        shifted = unshifted.with_features(shift=np.eye(len(unshifted)))
-        shifts = field.mean(shifted) - field.mean(unshifted) + self.mean_error
-        ln_medians = self.curves.thresholds(self.fit.parameters) - shifts[:, None]
+        ln_medians = self.curves.thresholds(self.fit.parameters) - self.class_errors()[:, None]
         beta = self.curves.dispersion(self.fit.parameters)
         shapes = before.shapes and before.shapes.faded(before.shapes.weight(len(self.inspections)))
         return replace(before, ln_medians=ln_medians, beta=beta, shapes=shapes)

@@ -15,7 +15,10 @@ def read_coordinates(table: Table) -> tuple[Floats, Floats]:
     lon, lat = (table.numbers(column, -np.inf, np.inf, degrees) for column in ("lon", "lat"))
     for column, values in (("lon", lon), ("lat", lat)):
         problem = "is not in degrees: it looks like projected metres, or lacks its decimal point"
-        remedy = f'{degrees} Or declare the system in the event file, as in crs = "EPSG:32633".'
+        remedy = (
+            f'{degrees} Buildings and inspections may instead have a crs = "EPSG:32633" or the '
+            "like."
+        )
         table.refuse(np.abs(values) > 360, column, problem, remedy)
     remedy = "Latitudes run from -90 to 90: are longitude and latitude swapped?"
     table.refuse(np.abs(lat) > 90, "lat", "is not a latitude", remedy)

@@ -76,7 +76,7 @@ def read_earthquake(
         if (
             stated.lon is not None
             and stated.lat is not None
-            and (len(told) > 1 or shakemap or fault)
+            and (len(told) > 1 or shakemap or quadrilaterals is not None)
         ):
             km = float(rupture.joyner_boore_km(stated.lon, stated.lat))
             if km > _APART_KM:

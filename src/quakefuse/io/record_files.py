@@ -20,7 +20,7 @@ from .sources import Source
 
 _MOST_G, _COARSEST_S, _SINCE_1970 = 5.0, 0.25, 1e8
 _NAMES = re.compile(r"\b(t|time|[NEZ]|NS|EW|UD|north|east|g|gal|[cm]?m/s\w*)\b", re.IGNORECASE)
-_WAYS = re.compile(r"\b([BEH][GHLN][ENZ12]|[NEZ]|NS|EW|UD|north|east|up)\b", re.IGNORECASE)
+_WAY = re.compile(r"(?<![a-z])([BEH][GHLN][ENZ12]|[NEZ]|NS|EW|UD|north|east|up)(?![a-z])", re.I)
 _UNIT = re.compile(r"(.+?)[ _]*(?:[(\[](.+)[)\]]|(?<=[ _])(\S+))")
 
 
@@ -67,7 +67,8 @@ def _columns(name: str, text: str, stated: Stated, warn: Warn) -> list[Channel]:
     dt, lead = stated.dt, 0.0
     while len(columns) > 1 and _is_time(columns[0]):
         steps = np.diff(columns[0])
-        if len(odd := np.flatnonzero(np.abs(steps - steps.mean()) > 0.5 * steps.mean())):
+        usual = np.median(steps[steps > 0])
+        if len(odd := np.flatnonzero(np.abs(steps - usual) > 0.5 * usual)):
             raise InputError(
                 f"{name}: its times are not evenly spaced, first after {columns[0][odd[0]]:.12g}. "
                 "Fill the gaps and remove repeats, or resample it."
@@ -103,13 +104,22 @@ def _columns(name: str, text: str, stated: Stated, warn: Warn) -> list[Channel]:
     return channels
 
 
-def _header_among(lines: list[str], above: list[int]) -> int | None:
+def _header_among(lines: list[str], above: list[int], count: int) -> int | None:
     """The last line above the numbers, unless it is a remark; or else one that names components."""
     for index in reversed(above):
-        named = not lines[index].startswith("#") or _NAMES.search(lines[index])
-        if (named and index == above[-1]) or len(_WAYS.findall(lines[index])) > 1:
+        line, remark = lines[index].lstrip("# "), lines[index].startswith("#")
+        cells = _cells(line)
+        words = np.isnan([to_number(each) for each in cells]).all()
+        if index == above[-1] and (not remark or (words and _NAMES.search(line))):
+            return index
+        if words and len(cells) == count and sum(bool(_WAY.search(x)) for x in cells) > 1:
             return index
     return None
+
+
+def _cells(line: str) -> list[str]:
+    mark = next((each for each in ";\t," if each in line), r" +(?![(\[ ])")
+    return [each.strip() for each in re.split(mark, line)]
 
 
 def _is_time(column: Floats) -> bool:
@@ -122,7 +132,9 @@ def _table(name: str, text: str, warn: Warn) -> tuple[list[str], list[Floats]]:
     lines = [line.strip() for line in text.splitlines()]
     top = next((n for n, line in enumerate(lines) if re.match(r'"?[-+]?[.,]?\d', line)), 0)
     above = [index for index in range(top) if lines[index]]
-    header = _header_among(lines, above)
+    header = _header_among(lines, above, len(_cells("".join(lines[top : top + 1]))))
+    if header is None and (titles := [lines[x] for x in above if not lines[x].startswith("#")]):
+        warn(f'{name}: "{titles[-1][:60]}" is taken as a title. Columns are north, east and up.')
     for index in above:
         lines[index] = lines[index].lstrip("# ") if index == header else ""
     if not any(mark in line for line in lines[-5:] for mark in ",;\t"):

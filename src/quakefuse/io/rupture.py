@@ -114,4 +114,8 @@ def _quadrilaterals(place: str, ring: Floats) -> Floats:
             f"{place}: its {len(ring)} vertices are not a fault. A ring runs along the top edge, "
             "back along the bottom edge with as many vertices, and ends on its first vertex."
         )
+    if ring[:, 2].max() <= 0 > ring[:, 2].min():
+        raise InputError(
+            f"{place}: it lies above sea level. Give depths in km, positive downwards."
+        )
     return np.stack([top[:-1], top[1:], bottom[1:], bottom[:-1]], axis=1)

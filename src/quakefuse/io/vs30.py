@@ -20,7 +20,7 @@ from .sources import Source, Sources
 from .table import Table, Texts
 
 VS30_RANGE = 50.0, 4000.0
-_LEAST_REACH_KM = 1.0
+_REACH_KM = 1.0, 10.0
 
 
 class Vs30Map(Protocol):
@@ -88,7 +88,9 @@ class _Points:
         table.refuse(differing, "vs30", "differs from an earlier row's on this spot", "Keep one.")
         if reach_km is None:
             gaps = np.reshape(self._tree.query(spots[:: len(spots) // 5000 + 1], k=2)[0], (-1, 2))
-            reach_km = max(2 * np.median(gaps[:, 1]) if len(spots) > 1 else 0, _LEAST_REACH_KM)
+            reach_km = float(
+                np.clip(2 * np.median(gaps[:, 1]) if len(spots) > 1 else 0, *_REACH_KM)
+            )
         self._reach_km = float(reach_km)
         self.name = f"the {reach_km:.3g} km around the points of {table.name}"
 

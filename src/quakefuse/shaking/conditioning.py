@@ -1,6 +1,7 @@
 """Conditioning the shaking on station records and felt reports."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +12,12 @@ from quakefuse.gp.arrays import Integers, rows_by_label
 from .felt import add_felt_reports
 from .field import JointField, Shaking
 from .measures import Measure
+from .models import GriddedModel
 from .posterior import SET_ASIDE, Conditioned, Observed
 from .screening import failed_stations
 from .stations import SAME_SPOT_KM, Stations, combine, joint_measures, spots
+
+_NEIGHBOURS_SIGMA, _DISAGREEING = 0.35, 2.0
 
 
 def condition(
@@ -24,6 +28,7 @@ def condition(
     Each model's weight is multiplied by its marginal likelihood.
     """
     measures = joint_measures(shaking, stations, wanted, warn)
+    stations = _beside_the_maps_own(shaking, stations, measures)
     failed = failed_stations(shaking, stations, measures, warn)
     recorded, spot = _place_records(shaking, stations, measures, failed, warn)
     joint = shaking.joint(measures, felt=bool(stations.felt))
@@ -32,6 +37,22 @@ def condition(
     fields = [field for field, _ in fits]
     result = Conditioned(shaking, stations, joint, fields, ln_weights, recorded, None, spot)
     return add_felt_reports(result, stations.felt, warn) if stations.felt else result
+
+
+def _beside_the_maps_own(shaking: Shaking, stations: Stations, measures: list[Measure]) -> Stations:
+    """A map is surest next to its own records, from which a new one differs as neighbours do.
+
+    Taken as exact, a small miss there would pass for a large error of the whole map.
+    """
+    if not isinstance(model := shaking.models[0], GriddedModel):
+        return stations
+    records = dict(stations.records)
+    for measure in records.keys() & measures:
+        own = records[measure]
+        _, tau, phi = model.predict(measure, shaking.scenario(stations.sites.take(own.rows)))
+        least = np.sqrt(np.maximum(_NEIGHBOURS_SIGMA**2 - tau**2 - phi**2, 0.0))
+        records[measure] = replace(own, sigma=np.maximum(own.sigma, least))
+    return replace(stations, records=records)
 
 
 def _place_records(
@@ -47,16 +68,22 @@ def _place_records(
     label = np.full(len(stations.sites), SET_ASIDE)
     label[rows] = spots(shaking.scenario(stations.sites.take(rows)).position)
     spot: list[int] = []
-    shared: set[int] = set()
+    shared: dict[int, float] = {}
     for each in recorded:
         own = label[each.records.rows]
         kept = own != SET_ASIDE
         labels, site, counts = np.unique(own[kept], return_inverse=True, return_counts=True)
         each.site[kept] = len(spot) + site
         spot += labels.tolist()
-        shared.update(labels[counts > 1].tolist())
+        for one in labels[counts > 1].tolist():
+            ratio = float(np.exp(np.ptp(each.records.values[own == one])))
+            shared[one] = max(ratio, shared.get(one, 1.0))
     if shared:
-        names = (" + ".join(stations.sites.ids[label == each]) for each in sorted(shared))
+        names = (
+            " + ".join(stations.sites.ids[label == each])
+            + f" (they differ {ratio:.1f} times: check both)" * (ratio > _DISAGREEING)
+            for each, ratio in sorted(shared.items(), key=lambda x: -x[1])
+        )
         warn(
             f"{recorded[0].records.source}: stations within {SAME_SPOT_KM * 1000:g} m of each "
             f"other are combined into one record: {listing(names)}."

@@ -12,7 +12,7 @@ from quakefuse.gp.arrays import Integers
 from .diagnostics import leave_one_out
 from .field import Shaking, average
 from .posterior import SET_ASIDE, Conditioned, Observed
-from .screening import OUTLIER_SIGMAS
+from .screening import OUTLIER_SIGMAS, doubtful_sigmas, kept_in_doubt
 from .stations import Records
 
 _SUSPECT_DEGREES = 2.0
@@ -45,14 +45,20 @@ def add_felt_reports(before: Conditioned, reports: Records, warn: Warn) -> Condi
                 f"highest report, {reports.values.max():g}, that is an extrapolation. To "
                 "take the reports as they are, set felt_bias_sigma = 0 under [shaking]."
             )
+    ids, check = felt.scenario.sites.ids, leave_one_out(result, felt)
+
+    def named(rows: Integers) -> list[str]:
+        return [
+            f"{ids[i]} ({reports.values[i]:g}, about {check.median[i]:.1f} expected)" for i in rows
+        ]
+
+    odd = (felt.site != SET_ASIDE) & (np.abs(check.z) > doubtful_sigmas(len(reports)))
+    if odd.any() and before.stations.screened:
+        warn(kept_in_doubt(reports.source, named(np.flatnonzero(odd))))
     if len(aside := np.flatnonzero(felt.site == SET_ASIDE)):
-        ids, expected = felt.scenario.sites.ids, leave_one_out(result, felt).median
-        notes = (
-            f"{ids[i]} ({reports.values[i]:g}, about {expected[i]:.1f} expected)" for i in aside
-        )
         warn(
             f"{reports.source}: {counted(len(aside), 'felt report')} set aside, being too far from "
-            f"the model and the other evidence: {listing(notes, 50)}. To keep them, set "
+            f"the model and the other evidence: {listing(named(aside), 50)}. To keep them, set "
             "screen = false under [shaking]."
         )
     return result

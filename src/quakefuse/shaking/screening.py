@@ -1,6 +1,7 @@
 """Which records can be believed."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from quakefuse import gp
 from quakefuse.errors import InputError, Warn, counted, listing
@@ -28,7 +29,7 @@ def failed_stations(
 
     Each measure is judged alone, since the records of a failed instrument agree with each other.
     """
-    notes: dict[int, str] = {}
+    notes, doubts = dict[int, str](), dict[int, str]()
     for measure in (each for each in measures if each in stations.records):
         records = stations.records[measure]
         scenario = shaking.scenario(stations.sites.take(records.rows))
@@ -38,13 +39,16 @@ def failed_stations(
         few_and_low = len(records) <= 2 and residuals.min() < 0
         if not few_and_low:
             _check_unit(shaking, measure, records, residuals, warn, refuse=True)
-        failed = _screen(shaking, measure, records, scenario, prior) if stations.screened else {}
+        failed, odd = dict[int, float](), dict[int, float]()
+        if stations.screened:
+            failed, odd = _screen(shaking, measure, records, scenario, prior)
         if few_and_low and len(kept := np.delete(np.arange(len(records)), list(failed))):
             _check_unit(shaking, measure, records.take(kept), residuals[kept], warn, refuse=False)
-        for index, expected in failed.items():
+        for index, expected in (failed | odd).items():
             value, row = np.exp(records.values[index]), int(records.rows[index])
             finding = f"{measure} {value:.2g} {measure.unit}, about {np.exp(expected):.2g} expected"
-            notes.setdefault(row, f"{stations.sites.ids[row]} ({finding})")
+            told = notes if index in failed else doubts
+            told.setdefault(row, f"{stations.sites.ids[row]} ({finding})")
     if notes:
         warn(
             f"{records.source}: {counted(len(notes), 'station')} set aside as failed, being too "
@@ -52,16 +56,31 @@ def failed_stations(
             f"{listing((notes[row] for row in sorted(notes)), 50)}. To keep them, set "
             "screen = false under [shaking]."
         )
+    if named := [text for row, text in sorted(doubts.items()) if row not in notes]:
+        warn(kept_in_doubt(records.source, named))
     return np.array(sorted(notes), dtype=np.int64)
+
+
+def doubtful_sigmas(count: int) -> float:
+    """The misfit that one of so many sound records reaches in 2% of earthquakes."""
+    return float(-ndtri(0.01 / max(count, 1)))
+
+
+def kept_in_doubt(source: str, named: list[str]) -> str:
+    return (
+        f"{source}: far from the model and the other evidence, but used: {listing(named)}. The "
+        "estimate follows it nearby. Check it, and remove it if it is wrong."
+    )
 
 
 def _screen(
     shaking: Shaking, measure: Measure, records: Records, scenario: Scenario, prior: Prediction
-) -> dict[int, float]:
+) -> tuple[dict[int, float], dict[int, float]]:
     joint, failed = shaking.joint([measure]), _against_model(measure, records, prior)
     points = joint.points(measure, scenario.position, prior)
     rest = np.setdiff1d(np.arange(len(records)), list(failed))
-    return failed | _against_others(joint.prior, points, records, prior.phi, rest)
+    more, odd = _against_others(joint.prior, points, records, prior.phi, rest)
+    return failed | more, odd
 
 
 def _check_unit(
@@ -110,13 +129,14 @@ def _against_model(measure: Measure, records: Records, prior: Prediction) -> dic
 
 def _against_others(
     prior: gp.Field, points: gp.Points, records: Records, phi: Floats, rows: Integers
-) -> dict[int, float]:
+) -> tuple[dict[int, float], dict[int, float]]:
     """The same among `rows`, by leave-one-out. The worst goes first, until none is left.
+    Those that are only doubtful come second.
 
     Close neighbours often differ by more than the correlation model allows. So that this is not
     taken for a failure, each record gets some noise, and a misfit is measured in φ at least.
     """
-    failed, noise = {}, np.hypot(records.sigma, phi / 2)
+    failed, noise = dict[int, float](), np.hypot(records.sigma, phi / 2)
     while len(rows):
         values = records.values[rows]
         field = prior.condition(points.take(rows), gp.Gaussian(values, noise[rows]))
@@ -125,7 +145,8 @@ def _against_others(
         misfit = np.abs(values - expected) / spread
         worst = int(misfit.argmax())
         if misfit[worst] < OUTLIER_SIGMAS:
-            break
+            odd = misfit > doubtful_sigmas(len(rows))
+            return failed, dict(zip(rows[odd].tolist(), expected[odd].tolist(), strict=True))
         failed[int(rows[worst])] = float(expected[worst])
         rows = np.delete(rows, worst)
-    return failed
+    return failed, {}
