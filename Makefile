@@ -43,6 +43,7 @@ accuracy: $(READY)
 	$(BIN)/python -m benchmarks.kriging
 	$(BIN)/python -m benchmarks.proxies
 	$(BIN)/python -m benchmarks.waveforms accuracy
+	$(BIN)/python -m examples.pozzi_line
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
