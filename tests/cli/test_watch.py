@@ -9,6 +9,8 @@ def test_it_runs_again_on_a_change_and_keeps_the_last_good_results(town):
     (town.folder / "inspections.csv").unlink()
     flags = "--watch", "--no-report", "--samples", "100", "--out", out
     command = [sys.executable, "-u", "-m", "quakefuse", "damage", town.event, *flags]
+    # Tests that run in the background ignore Ctrl-C, and the command would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as process:
@@ -35,6 +37,7 @@ def test_it_runs_again_on_a_change_and_keeps_the_last_good_results(town):
                 said, used = after(rows)
                 assert (words in said, used) == (True, 3)
             assert after(f"{good}b2,A,1,3\n")[1] == 4
-        finally:
             process.send_signal(signal.SIGINT)
-        assert process.wait(20) == 0
+            assert process.wait(20) == 0
+        finally:
+            process.kill()
