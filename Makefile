@@ -23,6 +23,7 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/python -m benchmarks.main_job
 	$(BIN)/python -m benchmarks.scale speed
+	$(BIN)/python -m benchmarks.scale parts
 	$(BIN)/python -m benchmarks.report
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.shaking

@@ -1,7 +1,9 @@
 """National scale: many buildings, and many inspections or felt reports."""
 
+import pickle
 import sys
 import tempfile
+import time
 import warnings
 from pathlib import Path
 from unittest.mock import patch
@@ -17,6 +19,7 @@ from benchmarks.reading import write_event
 from quakefuse.evaluation import cjpe, team_campaign
 from quakefuse.geo import position_km
 from quakefuse.gp.fitting import learning
+from quakefuse.gp.parallel import Threads
 from quakefuse.io import inputs_of
 from quakefuse.jobs.memory import Footprint
 
@@ -49,6 +52,23 @@ def timed(label, event, inspections, **flags):
         f"yardsticks, {gigabytes:.2f} GB ({need.shared + workers * need.per_worker:.2f} foreseen)",
     )
     return seconds
+
+
+def parts():
+    """What a cluster cannot share: the time spent on one core, and the model that is sent."""
+    with tempfile.TemporaryDirectory() as folder:
+        event, seen = national(Path(folder), 1_000_000)
+        unit, wall, cpu = yardstick(), time.perf_counter(), time.process_time()
+        with patch.object(Threads, "map", autospec=True, side_effect=Threads.map) as mapped:
+            read = quakefuse.read_event(event, inspections=seen)
+            found = quakefuse.estimate_damage(read, samples=32, workers=2, history=False)
+        found.write(Path(folder) / "out", report=False)
+        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    alone, model = 2 * wall - cpu, pickle.dumps(mapped.call_args.args[1])
+    print(
+        f"A million buildings, 32 samples: {alone:.0f} s = {alone / unit:.0f} yardsticks on one",
+        f"core, of {wall:.0f} s. The model has {len(model) / 1e9:.2f} GB.",
+    )
 
 
 def felt(folder, count):
@@ -111,4 +131,4 @@ def accuracy():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", quakefuse.QuakefuseWarning)
-    {"speed": speed, "accuracy": accuracy}[sys.argv[1]]()
+    {"speed": speed, "parts": parts, "accuracy": accuracy}[sys.argv[1]]()
