@@ -11,7 +11,8 @@ from quakefuse.demo import write_demo
 from quakefuse.evaluation import cjpe, coverage
 
 
-def test_the_demos_inspections_correct_a_prior_that_is_wrong(demo, tmp_path):
+def test_the_demos_inspections_correct_a_prior_that_is_wrong(demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     printed = (demo / "printed.txt").read_text("utf-8")
     shutil.copytree(demo, tmp_path, dirs_exist_ok=True)
     assert "(simulated): 30,000 buildings, 14 stations, 80 felt reports, 525 inspections" in printed
