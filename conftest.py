@@ -1,6 +1,7 @@
 import logging
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,8 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 # Which test meets the note on compiling depends on their order. `.ci/wheel` checks that note.
 logging.getLogger("quakefuse.compiling").disabled = True
+# Tests that run in the background ignore Ctrl-C, and the processes they start would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 DATA = Path(__file__).parents[1] / "shared" / "data"
 

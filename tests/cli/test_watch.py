@@ -9,8 +9,6 @@ def test_it_runs_again_on_a_change_and_keeps_the_last_good_results(town):
     (town.folder / "inspections.csv").unlink()
     flags = "--watch", "--no-report", "--samples", "100", "--out", out
     command = [sys.executable, "-u", "-m", "quakefuse", "damage", town.event, *flags]
-    # Tests that run in the background ignore Ctrl-C, and the command would inherit that.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as process:

@@ -39,7 +39,6 @@ def stopped_at(line, folder, how):
 
 
 def main(root):
-    signal.signal(signal.SIGINT, signal.default_int_handler)
     for how, subfolder in itertools.product((signal.SIGKILL, signal.SIGINT), (False, True)):
         for line in itertools.count():
             write_folder(folder := root / f"{how}-{subfolder}-{line}" / "out", OLD)
